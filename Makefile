@@ -32,15 +32,11 @@ test: $(DEV)
 regress: $(DEV)
 	$(PYTEST) -m regress --all-tools $(ARGS)
 
-# mypy and import-linter do not follow the folder mapping in pyproject.toml, so they read a copy
-# that is laid out as the wheel is.
 lint: $(DEV)
 	$(RUN) ruff format --check .
 	$(RUN) ruff check .
-	rm -rf build/typed && mkdir -p build/typed
-	cp -Rp tapwright pyproject.toml build/typed/ && cp -Rp gen hdl sim build/typed/tapwright/
-	cd build/typed && ../../$(RUN) mypy --cache-dir ../../.mypy_cache -p tapwright
-	cd build/typed && ../../.venv/bin/lint-imports --no-cache --no-logo
+	$(RUN) mypy -p tapwright
+	.venv/bin/lint-imports --no-cache --no-logo
 
 bench: $(DEV)
 	@status=0; for script in benchmarks/[a-z]*.py; do \

@@ -17,13 +17,13 @@ from typing import Any
 import numpy as np
 from scipy import signal
 
-from tapwright.gen.datapath import Coefficients
+from tapwright.gen.assemble.resolve import resolve
 from tapwright.gen.designers import design
+from tapwright.gen.fixed.datapath import Coefficients
 from tapwright.gen.loss.assess import assess
-from tapwright.gen.pipeline import resolve
-from tapwright.gen.quantities import Context
 from tapwright.gen.quantize.quantizer import quantize
-from tapwright.gen.spec import CoefficientsTable, parse_spec
+from tapwright.gen.spec.quantities import Context
+from tapwright.gen.spec.tables import CoefficientsTable, parse_spec
 
 Bands = Sequence[tuple[float, float, float, float]]  # from, to, gain, weight
 

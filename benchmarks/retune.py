@@ -10,9 +10,9 @@ import time
 import numpy as np
 from scipy import signal
 
-from tapwright.gen.pipeline import resolve
+from tapwright.gen.assemble.resolve import resolve
 from tapwright.gen.retune import Retuner
-from tapwright.gen.spec import parse_spec
+from tapwright.gen.spec.tables import parse_spec
 
 TARGET = 10
 FREQUENCIES = np.random.default_rng(1).uniform(0.02, 0.38, 21).tolist()

@@ -39,7 +39,7 @@ def measure(bundle, source, written, samples):
         write_noise(input, samples)
         # A child's own high-water mark: the one that wait4 gives starts from its parent's.
         script = (
-            "import sys, time; from tapwright.filtering import filter_file; start = time.process_time();"
+            "import sys, time; from tapwright.actions.filter import filter_file; start = time.process_time();"
             "filter_file(*sys.argv[1:], 'fixed');"
             "status = open('/proc/self/status').read();"
             "print(time.process_time() - start, status.split('VmHWM:')[1].split()[0])"

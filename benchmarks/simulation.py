@@ -17,14 +17,14 @@ import numpy as np
 from scipy.signal import upfirdn
 
 import tapwright
-from tapwright.filtering import filter_file
-from tapwright.gen.formats import from_components
-from tapwright.gen.sums import exact_sums
+from tapwright.actions.filter import filter_file
+from tapwright.gen.fixed.formats import from_components
+from tapwright.gen.fixed.sums import exact_sums
 from tapwright.sim import engine
+from tapwright.sim.regression import Options, verify
 from tapwright.sim.simulators import run_cocotb
-from tapwright.sim.sources import Sources
-from tapwright.sim.verify import Options, verify
-from tapwright.sim.verilator import find_verilator
+from tapwright.sim.tools.sources import Sources
+from tapwright.sim.tools.verilator import find_verilator
 
 EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
 WHO = (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)

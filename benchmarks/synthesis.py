@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from tapwright.gen.pipeline import resolve
-from tapwright.gen.spec import parse_spec
-from tapwright.hdl.synth import synthesize
+from tapwright.gen.assemble.resolve import resolve
+from tapwright.gen.spec.tables import parse_spec
+from tapwright.hdl.synth.synthesis import synthesize
 from tapwright.hdl.verilog import emit
 
 EXAMPLES = Path(__file__).resolve().parents[1] / "examples"

@@ -4,18 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tapwright.gen.figures import Figure, Listing, Plot
-from tapwright.gen.symmetry import Symmetry
-
-CoreKind = Literal["stream", "range_bins", "mti", "beamformer"]
-
-# Sets × taps, float64 or complex128. Each set is an impulse response: index 0 meets the newest sample.
-Weights = NDArray[Any]
+from tapwright.gen.fixed.datapath import CoreKind
+from tapwright.gen.fixed.formats import Weights
+from tapwright.gen.fixed.symmetry import Symmetry
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,9 @@
-"""The errors that reach a user, each with its exit status."""
+"""The errors that reach a user, each with its exit status, and the wording that they share."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import difflib
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from os import PathLike
 
@@ -45,3 +46,26 @@ def located(*, file: str | PathLike[str] | None = None, table: str | None = None
                 error.key = f"{table}.{error.key}" if error.key else table
             error.file = file
         raise
+
+
+def shown(value: object, longest: int = 40) -> str:
+    """A user's value, quoted and cut to fit in a message."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, int) and value.bit_length() > 128:
+        return f"a number of {value.bit_length()} bits"
+    text = repr(value)
+    return text if len(text) <= longest else text[: longest - 1] + "…"
+
+
+def nearest(word: str, known: Iterable[str]) -> str:
+    """A sentence that suggests the nearest known word, or else lists them all."""
+    choices = sorted(known)
+    close = closest(word, choices)
+    return f"Did you mean {close!r}?" if close else f"Choose from {', '.join(choices)}."
+
+
+def closest(word: str, choices: list[str], cutoff: float = 0.6) -> str | None:
+    folded = {choice.casefold(): choice for choice in choices}
+    close = difflib.get_close_matches(word[:100].casefold(), folded, n=1, cutoff=cutoff)
+    return folded[close[0]] if close else None

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from tapwright.gen.datapath import Datapath
 from tapwright.gen.designers import notch
 from tapwright.gen.errors import InputError, located
-from tapwright.gen.methods.notches import NotchFamily
-from tapwright.gen.quantities import Context
-from tapwright.gen.response import Floats
-from tapwright.gen.validation import validate
+from tapwright.gen.fixed.datapath import Datapath
+from tapwright.gen.methods.bands.notches import NotchFamily
+from tapwright.gen.methods.response import Floats
+from tapwright.gen.spec.quantities import Context
+from tapwright.gen.spec.validation import validate
 
 # One notch or several, each as a spec gives it: a frequency, or ``{"frequency": ..., "depth": ...}``.
 Notch = float | str | Mapping[str, Any]

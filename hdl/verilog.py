@@ -10,12 +10,12 @@ from amaranth import Cat, Module, Value
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from tapwright.gen.datapath import Datapath, FixedFilter
-from tapwright.gen.manifest import Manifest
-from tapwright.gen.ports import ports
-from tapwright.hdl.cores import FilterCore
-from tapwright.hdl.plan import CorePlan, plan
-from tapwright.hdl.printer import to_verilog
+from tapwright.gen.files.manifest import Manifest
+from tapwright.gen.fixed.datapath import Datapath, FixedFilter
+from tapwright.gen.model.ports import ports
+from tapwright.hdl.backend.printer import to_verilog
+from tapwright.hdl.stages.core_plan import CorePlan, plan
+from tapwright.hdl.stages.row import FilterCore
 
 
 def emit(datapath: Datapath) -> tuple[str, Manifest]:

@@ -11,13 +11,13 @@ import numpy as np
 from cocotb.clock import Clock
 from cocotb.triggers import RisingEdge
 
-from tapwright.gen.formats import Words
-from tapwright.gen.manifest import Manifest
+from tapwright.gen.files.manifest import Manifest
+from tapwright.gen.fixed.formats import Words
 from tapwright.gen.model import Pulse
-from tapwright.gen.ports import ports
-from tapwright.sim.beats import Record, from_beats, unpack
-from tapwright.sim.interface import Interface, patience
-from tapwright.sim.transfers import Transfers, load_transfers, packed, pulse_transfers, stream_transfers
+from tapwright.gen.model.ports import ports
+from tapwright.sim.wire.beats import Record, from_beats, unpack
+from tapwright.sim.wire.interface import Interface, patience
+from tapwright.sim.wire.transfers import Transfers, load_transfers, packed, pulse_transfers, stream_transfers
 
 
 class CoreDriver:

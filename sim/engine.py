@@ -16,15 +16,16 @@ from pathlib import Path
 import numpy as np
 
 from tapwright.gen.errors import InputError, TapwrightError
-from tapwright.gen.formats import Words
-from tapwright.gen.manifest import Manifest
+from tapwright.gen.files.manifest import Manifest
+from tapwright.gen.fixed.formats import Words
+from tapwright.gen.fixed.sums import output_count
 from tapwright.gen.model import Output, Pulse
-from tapwright.gen.sums import output_count
-from tapwright.sim.beats import Bytes, Record, from_beats, padded, unpack
-from tapwright.sim.interface import Interface, patience
-from tapwright.sim.processes import last_lines, supervised
-from tapwright.sim.sources import Sources
-from tapwright.sim.transfers import (
+from tapwright.sim.tools.processes import last_lines, supervised
+from tapwright.sim.tools.sources import Sources
+from tapwright.sim.tools.verilator import NATIVE, find_verilator
+from tapwright.sim.wire.beats import Bytes, Record, from_beats, padded, unpack
+from tapwright.sim.wire.interface import Interface, patience
+from tapwright.sim.wire.transfers import (
     Transfers,
     all_sets_transfers,
     bins_given,
@@ -32,7 +33,6 @@ from tapwright.sim.transfers import (
     pulse_transfers,
     stream_transfers,
 )
-from tapwright.sim.verilator import NATIVE, find_verilator
 
 VERILATOR_OPTIONS = ("--no-timing", "-O3", "--x-assign", "fast", "--x-initial", "fast")
 OPTIMIZATION = "-O2"

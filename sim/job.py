@@ -10,16 +10,16 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from tapwright.gen.errors import InputError, ToolError
-from tapwright.gen.manifest import Manifest
-from tapwright.sim.bench import Bench
-from tapwright.sim.interface import Interface
-from tapwright.sim.judge import Findings, Judge
-from tapwright.sim.processes import last_lines
-from tapwright.sim.scoreboard import Scoreboard
+from tapwright.gen.files.manifest import Manifest
+from tapwright.sim.checks.judge import Findings, Judge
+from tapwright.sim.checks.scoreboard import Scoreboard
 from tapwright.sim.simulators import CocotbRun, find_simulator, run_module
-from tapwright.sim.sources import Sources
 from tapwright.sim.standalone.transcript import read_transcripts
-from tapwright.sim.stimulus import Stimulus
+from tapwright.sim.stimulus.script import Stimulus
+from tapwright.sim.tools.processes import last_lines
+from tapwright.sim.tools.sources import Sources
+from tapwright.sim.wire.bench import Bench
+from tapwright.sim.wire.interface import Interface
 
 Progress = Callable[[str, int, int], None]  # what is being done, how much of it is, and of how much
 
@@ -64,11 +64,13 @@ def run_job(job: Job, progress: Progress | None = None) -> JobResult:
     plan = Stimulus(manifest, interface, job.seed, job.samples, job.own_rtl)
     episodes = list(plan.episodes())
     scoreboard = Scoreboard(manifest)
-    planned = [scoreboard.owed(episode) for episode in episodes]
+    planned = [scoreboard.expected(episode) for episode in episodes]
     findings = Findings()
     with tempfile.TemporaryDirectory(prefix="tapwright-") as scratch:
         folder = job.sources.write(Path(scratch))
-        for name, content in bench.files(episodes, [owed.count for owed in planned], job.seed).items():
+        for name, content in bench.files(
+            episodes, [expected.count for expected in planned], job.seed
+        ).items():
             (folder / name).write_bytes(content)
         total = sum(episode.beat_count for episode in episodes)
         watch = _Watch(
@@ -88,9 +90,9 @@ def run_job(job: Job, progress: Progress | None = None) -> JobResult:
     for index, (episode, log) in enumerate(zip(episodes, transcripts, strict=False)):
         report(f"Checking seed {job.seed}", index, len(transcripts))
         # When a load takes effect depends on the clock on which the core took it, which only the log tells.
-        owed = scoreboard.owed(episode, [log.inputs.passed_by(time) for time in log.load_times])
+        expected = scoreboard.expected(episode, [log.inputs.passed_by(time) for time in log.load_times])
         foreseen = planned.pop(0)
-        judge.episode(episode, owed if owed.loads.any else foreseen, log)
+        judge.episode(episode, expected if expected.loads.any else foreseen, log)
     if len(transcripts) == len(episodes):
         findings.tally.exposure = plan.exposure
     elif not findings.problems:

@@ -13,10 +13,10 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 from tapwright.gen.errors import InputError, ToolError
-from tapwright.sim.icarus import Icarus, find_icarus
-from tapwright.sim.processes import last_lines, supervised
-from tapwright.sim.sources import Sources
-from tapwright.sim.verilator import Verilator, find_verilator
+from tapwright.sim.tools.icarus import Icarus, find_icarus
+from tapwright.sim.tools.processes import last_lines, supervised
+from tapwright.sim.tools.sources import Sources
+from tapwright.sim.tools.verilator import Verilator, find_verilator
 
 POLL_SECONDS = 0.2
 

@@ -7,14 +7,14 @@ import json
 from pathlib import Path
 from typing import Any
 
-from tapwright.gen.manifest import Manifest
-from tapwright.sim.beats import Record, pack
-from tapwright.sim.bench import Bench, render
-from tapwright.sim.episode import Episode
-from tapwright.sim.interface import Interface
-from tapwright.sim.scoreboard import Owed, Scoreboard
-from tapwright.sim.stimulus import Stimulus
-from tapwright.sim.transfers import Transfers
+from tapwright.gen.files.manifest import Manifest
+from tapwright.sim.checks.scoreboard import Expected, Scoreboard
+from tapwright.sim.stimulus.script import Stimulus
+from tapwright.sim.wire.beats import Record, pack
+from tapwright.sim.wire.bench import Bench, render
+from tapwright.sim.wire.episode import Episode
+from tapwright.sim.wire.interface import Interface
+from tapwright.sim.wire.transfers import Transfers
 
 _SEED, _SAMPLES = 0, 1_000
 # Of input beats: what a bundle stores, since it goes into a repository, and what is made to choose from.
@@ -43,12 +43,12 @@ def _vectors(bench: Bench) -> dict[str, Any]:
     manifest, datapath = bench.manifest, bench.manifest.datapath
     episodes, whole = _affordable(bench)
     scoreboard = Scoreboard(manifest)
-    owed = [scoreboard.owed(episode) for episode in episodes]
+    expected = [scoreboard.expected(episode) for episode in episodes]
     word_bits = {"m_axis_tdata": datapath.output.padded_bits}
     if datapath.burst:
         word_bits["burst_phasor"] = datapath.burst.filter.output.padded_bits
 
-    def expected(episode: Episode, due: Owed) -> dict[str, Any]:
+    def stored(episode: Episode, due: Expected) -> dict[str, Any]:
         return {
             "name": episode.name,
             "drained": episode.drained,
@@ -65,12 +65,12 @@ def _vectors(bench: Bench) -> dict[str, Any]:
         ]
         for kind in ("output", "burst")
     }
-    files = bench.files(episodes, [due.count for due in owed], _SEED)
+    files = bench.files(episodes, [due.count for due in expected], _SEED)
     return {
         "latency": manifest.hardware.latency,
         "whole": whole,
         "layout": layout,
-        "episodes": [expected(episode, due) for episode, due in zip(episodes, owed, strict=True)],
+        "episodes": [stored(episode, due) for episode, due in zip(episodes, expected, strict=True)],
         "files": {name: content.hex() for name, content in files.items()},
     }
 

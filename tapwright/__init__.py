@@ -1,5 +1,10 @@
 """Tapwright: from a filter spec to fixed-point Verilog that is shown to be bit-exact.
 
+A `spec` is a TOML file's path, TOML text, a dict of its tables, or an array of taps. Further keyword
+arguments change it, as in ``build(taps, name="lowpass", coefficients={"bits": 14})``. `out` is the
+bundle's folder, ``build/NAME`` by default. Bad input raises `InputError` and a missing tool `ToolError`;
+a mismatch or a missed limit is a `Result` that has not `passed`.
+
 The names below load on first use, so that importing the package costs nothing.
 """
 
@@ -7,27 +12,21 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from tapwright.gen.errors import InputError, TapwrightError, ToolError
+from tapwright.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from tapwright.api import (
-        build,
-        core,
-        design,
-        filter,
-        load_words,
-        new,
-        report,
-        retune,
-        run,
-        scene,
-        synth,
-        verify,
-    )
-    from tapwright.converting import convert
+    from tapwright.actions.build import build, design
+    from tapwright.actions.convert import convert
+    from tapwright.actions.drive import core, load_words, retune, scene
+    from tapwright.actions.filter import filter
+    from tapwright.actions.new import new
+    from tapwright.actions.report import report
+    from tapwright.actions.run import run
+    from tapwright.actions.sweep import sweep
+    from tapwright.actions.synth import synth
+    from tapwright.actions.verify import verify
     from tapwright.result import Result
-    from tapwright.sweeping import sweep
 
-__version__ = "0.1.0"
 
 __all__ = [
     "InputError",
@@ -50,13 +49,16 @@ __all__ = [
     "verify",
 ]
 
-_HOMES = {"convert": "converting", "Result": "result", "sweep": "sweeping"}
+# Every other name is a verb, in the module of its own name under `actions`.
+_HOMES = {"Result": "result", "design": "actions.build"} | dict.fromkeys(
+    ("core", "load_words", "retune", "scene"), "actions.drive"
+)
 
 
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'tapwright' has no attribute {name!r}")
-    return getattr(import_module(f"tapwright.{_HOMES.get(name, 'api')}"), name)
+    return getattr(import_module("tapwright." + _HOMES.get(name, f"actions.{name}")), name)
 
 
 def __dir__() -> list[str]:

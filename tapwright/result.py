@@ -1,133 +1,32 @@
-"""What is known of one core: its figures, and whether its Verilog has been shown to be right."""
+"""What the Python API returns: the facts about a core or a sweep, able to show themselves."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass
-from pathlib import Path
-from typing import Any, Literal
-
-from numpy.typing import NDArray
-
-from tapwright import __version__
-from tapwright.gen.formats import from_components
-from tapwright.gen.loss.assessment import Assessment, Comparison, Requirement
-from tapwright.gen.manifest import Manifest
-from tapwright.gen.scene.result import SceneResult
-from tapwright.gen.spec import Spec
-from tapwright.sim.results import Verification
-from tapwright.sweep_result import Sweep
-
-Status = Literal["passed", "failed", "stale", "unverified"]
-
-REPORT_FORMAT = 1
+from tapwright.reporting.core_facts import CoreFacts
+from tapwright.reporting.page import notebook_view, sweep_notebook_view
+from tapwright.reporting.summary import summary, sweep_summary
+from tapwright.reporting.sweep_facts import SweepFacts
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Result:
-    """Print it for a summary; a notebook shows its table and plot.
-
-    `verification`, `scene` and `syntheses` hold only what was measured on the files as they now are.
-    """
-
-    manifest: Manifest
-    assessment: Assessment
-    folder: Path | None = None  # None: designed, but not built
-    verification: Verification | None = None
-    sources: tuple[str, ...] = ()  # the files that were simulated
-    changed: tuple[str, ...] = ()  # since the last verification, which no longer counts
-    edited: bool = False  # the Verilog is not as it was built
-    scene: SceneResult | None = None
-    syntheses: tuple[Mapping[str, Any], ...] = ()
-    sweep: Sweep | None = None
-    file_warnings: tuple[str, ...] = ()
-    spec: Spec | None = None  # where there is no folder to hold it
-
-    @property
-    def name(self) -> str:
-        return self.manifest.datapath.name
-
-    @property
-    def verified(self) -> bool:
-        """Whether the regression passed on the Verilog as it now is."""
-        return self.verification is not None and self.verification.passed
-
-    @property
-    def missed(self) -> tuple[Requirement, ...]:
-        return tuple(limit for limit in self.assessment.requirements if not limit.passed)
-
-    @property
-    def status(self) -> Status:
-        if self.missed or (self.verification and not self.verified):
-            return "failed"
-        return "passed" if self.verified else "stale" if self.changed else "unverified"
-
-    @property
-    def passed(self) -> bool:
-        """Verified, with every limit met."""
-        return self.status == "passed"
-
-    @property
-    def figures(self) -> dict[str, Comparison]:
-        """Each figure by its key, with its `ideal`, `rounded` and `fixed` values."""
-        return {figure.key: figure for figure in self.assessment.figures}
-
-    @property
-    def words(self) -> NDArray[Any]:
-        """The taps in the hardware as whole numbers, sets × taps."""
-        words = self.manifest.datapath.filter.coefficients.words
-        return from_components(words) if words.shape[-1] == 2 else words[..., 0].copy()
-
-    @property
-    def taps(self) -> NDArray[Any]:
-        """The values of those words."""
-        return self.manifest.datapath.filter.coefficients.values
-
-    @property
-    def float_taps(self) -> NDArray[Any]:
-        """The taps before quantization."""
-        return self.manifest.datapath.filter.coefficients.ideal.copy()
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        return (*self.assessment.warnings, *(self.scene.warnings if self.scene else ()), *self.file_warnings)
-
-    def to_json(self) -> dict[str, Any]:
-        """``report.json``. Its ``passed`` is null while nothing has failed and nothing is verified."""
-        path = self.manifest.datapath
-        taps = path.filter.coefficients
-        assessed = self.assessment.to_json()
-        return {
-            "format": REPORT_FORMAT,
-            "tapwright": __version__,
-            "name": self.name,
-            "status": self.status,
-            "passed": None if self.status == "unverified" else self.passed,
-            "verified": self.verified,
-            "changed": list(self.changed),
-            "input": asdict(path.input),
-            "output": asdict(path.output),
-            "coefficients": asdict(taps.format) | {"taps": taps.taps, "sets": taps.sets, "gain": taps.gain},
-            "core": {"kind": path.filter.core.kind} | asdict(self.manifest.hardware),
-            **{key: assessed[key] for key in ("figures", "requirements", "listings", "notes")},
-            "warnings": list(self.warnings),
-            "verification": self.verification and _without_drawings(self.verification.to_json()),
-            "scene": self.scene and _without_drawings(self.scene.to_json()),
-            "synthesis": list(self.syntheses),
-        }
+class Result(CoreFacts):
+    """All that is known of one core. Print it for a summary; a notebook shows its table and plot."""
 
     def __str__(self) -> str:
-        from tapwright.reporting.summary import summary
-
         return summary(self)
 
     __repr__ = __str__
 
     def _repr_html_(self) -> str:
-        from tapwright.reporting.page import notebook_view
-
         return notebook_view(self)
 
 
-def _without_drawings(document: Mapping[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in document.items() if key not in ("plots", "pictures")}
+class Sweep(SweepFacts):
+    """Loss and cost at each word length. Print it for a table; a notebook also shows its plots."""
+
+    def __str__(self) -> str:
+        return sweep_summary(self)
+
+    __repr__ = __str__
+
+    def _repr_html_(self) -> str:
+        return sweep_notebook_view(self)

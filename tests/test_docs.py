@@ -11,9 +11,10 @@ import types
 from pathlib import Path
 
 import pytest
-from front_door import shell
 
 import tapwright
+
+from support.front_door import shell
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

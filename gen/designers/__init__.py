@@ -14,9 +14,9 @@ from typing import TYPE_CHECKING, Any
 from pydantic import Field
 
 from tapwright.gen import limits
-from tapwright.gen.errors import InputError
-from tapwright.gen.quantities import Context, Table
-from tapwright.gen.validation import nearest, validate
+from tapwright.gen.errors import InputError, nearest
+from tapwright.gen.spec.quantities import Context, Table
+from tapwright.gen.spec.validation import validate
 
 if TYPE_CHECKING:
     from tapwright.gen.design import Design

@@ -10,17 +10,18 @@ import numpy as np
 from pydantic import BeforeValidator, Field, ValidationInfo
 
 from tapwright.gen import limits
-from tapwright.gen.design import Design, Goal, Weights
+from tapwright.gen.design import Design, Goal
 from tapwright.gen.errors import InputError
 from tapwright.gen.figures import Listing
-from tapwright.gen.methods.apertures import Taper, beam_weights
-from tapwright.gen.methods.beams import Beam, BeamKind
-from tapwright.gen.methods.delays import REGULARISED, DelayFit, SignalKeys
+from tapwright.gen.fixed.formats import Weights
+from tapwright.gen.fixed.symmetry import Symmetry
 from tapwright.gen.methods.given import real_if_possible, tidied
-from tapwright.gen.methods.spectra import Density
-from tapwright.gen.quantities import SPEED_OF_LIGHT, Context, Degrees, Hertz, Samples, split_quantity
-from tapwright.gen.response import Complexes, Floats, phasors
-from tapwright.gen.symmetry import Symmetry
+from tapwright.gen.methods.response import Complexes, Floats, phasors
+from tapwright.gen.methods.wideband.apertures import Taper, beam_weights
+from tapwright.gen.methods.wideband.beams import Beam, BeamKind
+from tapwright.gen.methods.wideband.delays import REGULARISED, DelayFit, SignalKeys
+from tapwright.gen.methods.wideband.spectra import Density
+from tapwright.gen.spec.quantities import SPEED_OF_LIGHT, Context, Degrees, Hertz, Samples, split_quantity
 
 TEMPLATE = """\
 # A beam that stays on target over 400 MHz: each element has a delay, not only a phase.

@@ -9,16 +9,17 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from tapwright.gen import limits
-from tapwright.gen.design import Design, Goal, Weights
+from tapwright.gen.design import Design, Goal
 from tapwright.gen.errors import InputError
 from tapwright.gen.figures import Curve, Figure, Plot
-from tapwright.gen.methods.band_figures import noise_gain
-from tapwright.gen.methods.bands import EDGE_SLACK, band_grid, check_disjoint, check_span
+from tapwright.gen.fixed.formats import Weights
+from tapwright.gen.fixed.symmetry import Symmetry
+from tapwright.gen.methods.bands.band_figures import noise_gain
+from tapwright.gen.methods.bands.band_keys import EDGE_SLACK, band_grid, check_disjoint, check_span
+from tapwright.gen.methods.bands.segments import Segment
 from tapwright.gen.methods.given import real_if_possible, tidied
 from tapwright.gen.methods.normal_equations import solve_toeplitz
-from tapwright.gen.methods.segments import Segment
-from tapwright.gen.quantities import Context, Degrees, Frequency, Samples, Table, split_quantity
-from tapwright.gen.response import (
+from tapwright.gen.methods.response import (
     Floats,
     decibels,
     frequency_plot,
@@ -29,7 +30,7 @@ from tapwright.gen.response import (
     phasors,
     response,
 )
-from tapwright.gen.symmetry import Symmetry
+from tapwright.gen.spec.quantities import Context, Degrees, Frequency, Samples, Table, split_quantity
 
 TEMPLATE = """\
 # Complex taps for a response that differs on the two sides of zero: here, a notch at one Doppler shift.

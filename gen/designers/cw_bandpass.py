@@ -12,10 +12,10 @@ from pydantic import Field
 
 from tapwright.gen.design import Design
 from tapwright.gen.errors import InputError
-from tapwright.gen.methods.iq import IqKeys, iq_design, iq_taps
-from tapwright.gen.methods.iq_figures import bandwidth_3db
+from tapwright.gen.methods.radar.iq import IqKeys, iq_design, iq_taps
+from tapwright.gen.methods.radar.iq_figures import bandwidth_3db
 from tapwright.gen.methods.windows import Window, window
-from tapwright.gen.quantities import Context, Frequency
+from tapwright.gen.spec.quantities import Context, Frequency
 
 TEMPLATE = """\
 # I/Q from real IF samples, through a band-pass of a stated width.

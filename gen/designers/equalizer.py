@@ -10,16 +10,14 @@ from functools import cache
 import numpy as np
 from pydantic import Field, model_validator
 
-from tapwright.gen.design import Design, Weights
+from tapwright.gen.design import Design
 from tapwright.gen.errors import InputError
 from tapwright.gen.figures import Curve, Figure, Plot
-from tapwright.gen.methods.band_figures import noise_gain
-from tapwright.gen.methods.delays import REGULARISED, DelayFit, FitKeys, band_frequencies, fit_error, flatness
+from tapwright.gen.fixed.formats import Weights
+from tapwright.gen.fixed.symmetry import Symmetry
+from tapwright.gen.methods.bands.band_figures import noise_gain
 from tapwright.gen.methods.given import tidied
-from tapwright.gen.methods.measured import Columns, read_response
-from tapwright.gen.methods.spectra import Density
-from tapwright.gen.quantities import Context, Duration, Frequency, SpecPath, Table
-from tapwright.gen.response import (
+from tapwright.gen.methods.response import (
     Complexes,
     Floats,
     decibels,
@@ -29,7 +27,17 @@ from tapwright.gen.response import (
     phasors,
     response,
 )
-from tapwright.gen.symmetry import Symmetry
+from tapwright.gen.methods.wideband.delays import (
+    REGULARISED,
+    DelayFit,
+    FitKeys,
+    band_frequencies,
+    fit_error,
+    flatness,
+)
+from tapwright.gen.methods.wideband.measured import Columns, read_response
+from tapwright.gen.methods.wideband.spectra import Density
+from tapwright.gen.spec.quantities import Context, Duration, Frequency, SpecPath, Table
 
 TEMPLATE = """\
 # Flattens a converter's sinc droop, and an amplifier that sags toward both band edges.

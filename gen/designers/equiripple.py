@@ -5,14 +5,15 @@ from __future__ import annotations
 from dataclasses import replace
 from functools import partial
 
-from tapwright.gen.design import Design, Weights
+from tapwright.gen.design import Design
 from tapwright.gen.figures import Figure
-from tapwright.gen.methods.band_figures import band_levels
-from tapwright.gen.methods.band_fit import BandFitKeys, band_design, fit_bands, require_transitions
-from tapwright.gen.methods.band_solve import bounded
-from tapwright.gen.methods.bands import band_goal, stated_bands
-from tapwright.gen.methods.remez import remez
-from tapwright.gen.quantities import Context
+from tapwright.gen.fixed.formats import Weights
+from tapwright.gen.methods.bands.band_figures import band_levels
+from tapwright.gen.methods.bands.band_fit import BandFitKeys, band_design, fit_bands, require_transitions
+from tapwright.gen.methods.bands.band_keys import band_goal, stated_bands
+from tapwright.gen.methods.bands.band_solve import bounded
+from tapwright.gen.methods.bands.remez import remez
+from tapwright.gen.spec.quantities import Context
 
 TEMPLATE = """\
 # A low-pass with the least peak error for its length.

@@ -12,13 +12,13 @@ from pydantic import Field
 from tapwright.gen import limits
 from tapwright.gen.design import Design
 from tapwright.gen.errors import InputError, located
-from tapwright.gen.files.coefficients import read_taps
-from tapwright.gen.files.kinds import Readable
-from tapwright.gen.files.taps import Reading
-from tapwright.gen.formats import from_components
-from tapwright.gen.methods.bands import BandList
+from tapwright.gen.files.coefficients.dispatch import read_taps
+from tapwright.gen.files.coefficients.tap_file import Reading
+from tapwright.gen.files.format_names import Readable
+from tapwright.gen.fixed.formats import from_components
+from tapwright.gen.methods.bands.band_keys import BandList
 from tapwright.gen.methods.given import check_weights, design_from_taps
-from tapwright.gen.quantities import Context, SpecPath, Table
+from tapwright.gen.spec.quantities import Context, SpecPath, Table
 
 TEMPLATE = f"""\
 # Taps from a file: .coe, .mif, .hex, .fcf, .h, .mat, .ftr, CSV, .npy and others, told apart by content.

@@ -10,21 +10,14 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from tapwright.gen import limits
-from tapwright.gen.design import Design, Weights
+from tapwright.gen.design import Design
 from tapwright.gen.errors import InputError
 from tapwright.gen.figures import Figure, Plot
-from tapwright.gen.methods.band_figures import noise_gain
-from tapwright.gen.methods.delays import (
-    REGULARISED,
-    DelayFit,
-    DelayKeys,
-    band_frequencies,
-    fit_error,
-    flatness,
-)
+from tapwright.gen.fixed.formats import Weights
+from tapwright.gen.fixed.symmetry import Symmetry
+from tapwright.gen.methods.bands.band_figures import noise_gain
 from tapwright.gen.methods.given import tidied
-from tapwright.gen.quantities import Context, Duration
-from tapwright.gen.response import (
+from tapwright.gen.methods.response import (
     Complexes,
     decibels,
     frequency_plot,
@@ -33,7 +26,15 @@ from tapwright.gen.response import (
     phasors,
     response,
 )
-from tapwright.gen.symmetry import Symmetry
+from tapwright.gen.methods.wideband.delays import (
+    REGULARISED,
+    DelayFit,
+    DelayKeys,
+    band_frequencies,
+    fit_error,
+    flatness,
+)
+from tapwright.gen.spec.quantities import Context, Duration
 
 TEMPLATE = """\
 # Four delays, a quarter of a sample apart, chosen at run time by `set_select`.

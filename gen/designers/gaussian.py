@@ -9,13 +9,14 @@ import numpy as np
 from pydantic import Field
 
 from tapwright.gen import limits
-from tapwright.gen.design import Design, Weights
+from tapwright.gen.design import Design
 from tapwright.gen.errors import InputError
 from tapwright.gen.figures import Curve, Figure, Plot
-from tapwright.gen.methods.clutter import BOOK_CUT, interpolation_taps, shaping_taps
-from tapwright.gen.methods.iq_figures import power_db, power_response
-from tapwright.gen.quantities import Context, Frequency, Samples, Table
-from tapwright.gen.symmetry import Symmetry
+from tapwright.gen.fixed.formats import Weights
+from tapwright.gen.fixed.symmetry import Symmetry
+from tapwright.gen.methods.radar.clutter import BOOK_CUT, interpolation_taps, shaping_taps
+from tapwright.gen.methods.radar.iq_figures import power_db, power_response
+from tapwright.gen.spec.quantities import Context, Frequency, Samples, Table
 
 TEMPLATE = """\
 # Shapes white noise into clutter with a Gaussian spectrum.

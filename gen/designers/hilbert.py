@@ -10,17 +10,24 @@ import numpy as np
 from pydantic import Field
 
 from tapwright.gen import limits
-from tapwright.gen.design import Band, Design, Weights
+from tapwright.gen.design import Band, Design
 from tapwright.gen.errors import InputError
 from tapwright.gen.figures import Figure
-from tapwright.gen.methods.band_figures import band_figures, band_plots, noise_gain
-from tapwright.gen.methods.band_fit import fit_bands, require_transitions
-from tapwright.gen.methods.band_solve import bounded, least_squares
-from tapwright.gen.methods.bands import EDGE_SLACK, BandKeys, allowed_errors, band_goal, stated_bands
-from tapwright.gen.methods.remez import remez
-from tapwright.gen.quantities import Context, Samples, Table
-from tapwright.gen.response import Floats, decibels, frequency_text, response, sweep
-from tapwright.gen.symmetry import Symmetry
+from tapwright.gen.fixed.formats import Weights
+from tapwright.gen.fixed.symmetry import Symmetry
+from tapwright.gen.methods.bands.band_figures import band_figures, band_plots, noise_gain
+from tapwright.gen.methods.bands.band_fit import fit_bands, require_transitions
+from tapwright.gen.methods.bands.band_keys import (
+    EDGE_SLACK,
+    BandKeys,
+    allowed_errors,
+    band_goal,
+    stated_bands,
+)
+from tapwright.gen.methods.bands.band_solve import bounded, least_squares
+from tapwright.gen.methods.bands.remez import remez
+from tapwright.gen.methods.response import Floats, decibels, frequency_text, response, sweep
+from tapwright.gen.spec.quantities import Context, Samples, Table
 
 TEMPLATE = """\
 # I/Q from real samples, with the IF at a quarter of the sample rate.

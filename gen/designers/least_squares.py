@@ -6,11 +6,11 @@ from dataclasses import replace
 from functools import partial
 
 from tapwright.gen.design import Design
-from tapwright.gen.methods.band_fit import BandFitKeys, band_design, fit_bands
-from tapwright.gen.methods.band_solve import bounded, least_squares
-from tapwright.gen.methods.bands import band_goal, stated_bands
+from tapwright.gen.methods.bands.band_fit import BandFitKeys, band_design, fit_bands
+from tapwright.gen.methods.bands.band_keys import band_goal, stated_bands
+from tapwright.gen.methods.bands.band_solve import bounded, least_squares
 from tapwright.gen.methods.given import own_response_goal
-from tapwright.gen.quantities import Context
+from tapwright.gen.spec.quantities import Context
 
 TEMPLATE = """\
 # A band-pass with the least error energy: its stopbands keep falling away from the edges.

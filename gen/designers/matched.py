@@ -11,11 +11,11 @@ from pydantic import Field
 from tapwright.gen.design import Design
 from tapwright.gen.errors import InputError
 from tapwright.gen.figures import Listing
-from tapwright.gen.methods.iq import IqKeys, iq_design, iq_taps
-from tapwright.gen.methods.iq_figures import Receiver
-from tapwright.gen.methods.pulses import envelope
+from tapwright.gen.methods.radar.iq import IqKeys, iq_design, iq_taps
+from tapwright.gen.methods.radar.iq_figures import Receiver
+from tapwright.gen.methods.radar.pulses import envelope
 from tapwright.gen.methods.windows import WINDOWS, Window, window
-from tapwright.gen.quantities import Context
+from tapwright.gen.spec.quantities import Context
 
 TEMPLATE = """\
 # I/Q from real IF samples: one pair for each range bin.

@@ -13,13 +13,14 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from tapwright.gen import designers, limits
-from tapwright.gen.design import Design, Goal, Weights
+from tapwright.gen.design import Design, Goal
 from tapwright.gen.errors import InputError, located
 from tapwright.gen.figures import Figure
-from tapwright.gen.methods.clutter import spectrum_nodes, steering
-from tapwright.gen.methods.slow_time import NOMINAL_WIDTH, SlowTime, SlowTimeKeys
-from tapwright.gen.quantities import Context
-from tapwright.gen.symmetry import Symmetry
+from tapwright.gen.fixed.formats import Weights
+from tapwright.gen.fixed.symmetry import Symmetry
+from tapwright.gen.methods.radar.clutter import spectrum_nodes, steering
+from tapwright.gen.methods.radar.slow_time import NOMINAL_WIDTH, SlowTime, SlowTimeKeys
+from tapwright.gen.spec.quantities import Context
 
 TEMPLATE = """\
 # A clutter canceller for I/Q range bins, with staggered pulse intervals.

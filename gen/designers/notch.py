@@ -10,15 +10,16 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from tapwright.gen import limits
-from tapwright.gen.design import Band, Design, Goal, Weights
+from tapwright.gen.design import Band, Design, Goal
 from tapwright.gen.errors import InputError
 from tapwright.gen.figures import Figure, Plot
-from tapwright.gen.methods.band_figures import band_figures
-from tapwright.gen.methods.bands import EDGE_SLACK, band_goal
+from tapwright.gen.fixed.formats import Weights
+from tapwright.gen.fixed.symmetry import Symmetry
+from tapwright.gen.methods.bands.band_figures import band_figures
+from tapwright.gen.methods.bands.band_keys import EDGE_SLACK, band_goal
+from tapwright.gen.methods.bands.notches import NotchFamily
 from tapwright.gen.methods.given import tidied
-from tapwright.gen.methods.notches import NotchFamily
-from tapwright.gen.quantities import Context, Decibels, Frequency, Samples, Table
-from tapwright.gen.response import (
+from tapwright.gen.methods.response import (
     Floats,
     decibels,
     frequency_text,
@@ -26,7 +27,7 @@ from tapwright.gen.response import (
     passband_plot,
     response,
 )
-from tapwright.gen.symmetry import Symmetry
+from tapwright.gen.spec.quantities import Context, Decibels, Frequency, Samples, Table
 
 TEMPLATE = """\
 # Notches that can be moved while the core runs: see `tapwright.retune`.

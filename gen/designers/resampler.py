@@ -10,14 +10,13 @@ import numpy as np
 from pydantic import Field
 
 from tapwright.gen import limits
-from tapwright.gen.design import Design, Goal, Weights
+from tapwright.gen.design import Design, Goal
 from tapwright.gen.errors import InputError
 from tapwright.gen.figures import Figure, Plot
-from tapwright.gen.methods.delays import REGULARISED, DelayFit, DelayKeys, fit_error
+from tapwright.gen.fixed.formats import Weights
+from tapwright.gen.fixed.symmetry import Symmetry
 from tapwright.gen.methods.given import tidied
-from tapwright.gen.methods.spectra import Density
-from tapwright.gen.quantities import Context, Frequency, Samples
-from tapwright.gen.response import (
+from tapwright.gen.methods.response import (
     Floats,
     decibels,
     frequency_text,
@@ -29,7 +28,9 @@ from tapwright.gen.response import (
     response,
     sweep,
 )
-from tapwright.gen.symmetry import Symmetry
+from tapwright.gen.methods.wideband.delays import REGULARISED, DelayFit, DelayKeys, fit_error
+from tapwright.gen.methods.wideband.spectra import Density
+from tapwright.gen.spec.quantities import Context, Frequency, Samples
 
 TEMPLATE = """\
 # Seven samples out for every four in.

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field
 
 from tapwright.gen.design import Design
-from tapwright.gen.methods.bands import BandList
+from tapwright.gen.methods.bands.band_keys import BandList
 from tapwright.gen.methods.given import check_weights, design_from_taps
-from tapwright.gen.quantities import Context, Table
+from tapwright.gen.spec.quantities import Context, Table
 
 TEMPLATE = """\
 # Taps of your own. Index 0 multiplies the newest sample.

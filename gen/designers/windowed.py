@@ -13,13 +13,13 @@ from pydantic import Field
 from tapwright.gen import limits
 from tapwright.gen.design import Band, Design
 from tapwright.gen.errors import InputError
-from tapwright.gen.methods.band_fit import Fit, band_design, fit_bands, has_step, narrowest_transition
-from tapwright.gen.methods.bands import BandList, allowed_errors, stated_bands
+from tapwright.gen.methods.bands.band_fit import Fit, band_design, fit_bands, has_step, narrowest_transition
+from tapwright.gen.methods.bands.band_keys import BandList, allowed_errors, stated_bands
 from tapwright.gen.methods.given import own_response_goal, tidied
 from tapwright.gen.methods.linear_phase import LinearPhase
+from tapwright.gen.methods.response import frequency_text
 from tapwright.gen.methods.windows import Window, window
-from tapwright.gen.quantities import Context, Frequency, Samples, Table
-from tapwright.gen.response import frequency_text
+from tapwright.gen.spec.quantities import Context, Frequency, Samples, Table
 
 TEMPLATE = """\
 # A half-band decimator: every other tap is zero and costs nothing.

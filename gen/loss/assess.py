@@ -8,16 +8,15 @@ from typing import Literal
 
 import numpy as np
 
-from tapwright.gen.design import Weights
 from tapwright.gen.errors import located
 from tapwright.gen.figures import Figure, Plot
-from tapwright.gen.formats import from_components, to_components
+from tapwright.gen.fixed.formats import Weights, from_components, to_components
 from tapwright.gen.loss.assessment import Assessment, Comparison, Overlay, Requirement
-from tapwright.gen.loss.formats import format_listing, format_notes, format_warnings, range_figures
-from tapwright.gen.loss.limits import required
 from tapwright.gen.loss.noise import budget, noise_figures
-from tapwright.gen.loss.response import design_requirements, error_plot, response_figures
-from tapwright.gen.resolved import Resolved, Stage
+from tapwright.gen.loss.requirements import required
+from tapwright.gen.loss.response_figures import design_requirements, error_plot, response_figures
+from tapwright.gen.loss.word_figures import format_listing, format_notes, format_warnings, range_figures
+from tapwright.gen.spec.resolved import Resolved, Stage
 
 __all__ = ["Assessment", "assess", "compare", "measure", "requirements"]
 

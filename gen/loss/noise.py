@@ -10,10 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tapwright.gen.datapath import Datapath, FixedFilter
-from tapwright.gen.design import Weights
 from tapwright.gen.figures import Figure
-from tapwright.gen.formats import Format, OutputFormat, Rounding
+from tapwright.gen.fixed.datapath import Datapath, FixedFilter
+from tapwright.gen.fixed.formats import Format, OutputFormat, Rounding, Weights
 
 # The figures that depend on the output's width.
 OUTPUT_NOISE_KEYS = frozenset({"sqnr", "sqnr_output", "snr_loss", "snr_loss_output"})

@@ -10,13 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tapwright.gen import limits
-from tapwright.gen.design import Band, Design, Goal, Weights
+from tapwright.gen.design import Band, Design, Goal
 from tapwright.gen.errors import InputError
-from tapwright.gen.methods.band_figures import band_figures, band_levels, band_plots, inferred_bands
-from tapwright.gen.methods.bands import BandKeys, allowed_errors, band_goal, stated_bands
-from tapwright.gen.quantities import Context
-from tapwright.gen.response import frequency_text, gain_range, response
-from tapwright.gen.symmetry import Symmetry
+from tapwright.gen.fixed.formats import Weights
+from tapwright.gen.fixed.symmetry import Symmetry
+from tapwright.gen.methods.bands.band_figures import band_figures, band_levels, band_plots, inferred_bands
+from tapwright.gen.methods.bands.band_keys import BandKeys, allowed_errors, band_goal, stated_bands
+from tapwright.gen.methods.response import frequency_text, gain_range, response
+from tapwright.gen.spec.quantities import Context
 
 # Differences below this share of the largest tap are the rounding of whatever computed them.
 _FLOAT_NOISE = 1e-13

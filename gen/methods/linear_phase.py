@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tapwright.gen.design import Band
-from tapwright.gen.response import Floats, phasors, response
-from tapwright.gen.symmetry import Symmetry
+from tapwright.gen.fixed.symmetry import Symmetry
+from tapwright.gen.methods.response import Floats, phasors, response
 
 
 @dataclass(frozen=True)

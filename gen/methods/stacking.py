@@ -7,13 +7,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tapwright.gen.design import Design, Goal, Weights
+from tapwright.gen.design import Design, Goal
 from tapwright.gen.errors import InputError
 from tapwright.gen.figures import Figure, Plot
-from tapwright.gen.methods.band_fit import excess_db
-from tapwright.gen.methods.bands import allowed_errors
-from tapwright.gen.response import phasors
-from tapwright.gen.symmetry import Symmetry
+from tapwright.gen.fixed.formats import Weights
+from tapwright.gen.fixed.symmetry import Symmetry
+from tapwright.gen.methods.bands.band_fit import excess_db
+from tapwright.gen.methods.bands.band_keys import allowed_errors
+from tapwright.gen.methods.response import phasors
 
 _MOST_SHOWN = 8
 

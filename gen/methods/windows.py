@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from tapwright.gen.choices import Choice
 from tapwright.gen.errors import InputError
-from tapwright.gen.quantities import Decibels
+from tapwright.gen.spec.choices import Choice
+from tapwright.gen.spec.quantities import Decibels
 
 WindowKind = Literal[
     "rectangular",

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tapwright.gen.design import Band, Goal
-from tapwright.gen.methods.band_figures import band_levels
+from tapwright.gen.methods.bands.band_figures import band_levels
+from tapwright.gen.methods.response import Complexes, full_span, grid_size, local_maxima, sweep
 from tapwright.gen.quantize.lattice import Floats
-from tapwright.gen.response import Complexes, full_span, grid_size, local_maxima, sweep
 
 # A goal, and which of its rows are not minimised but only held within 1.
 CappedGoal = tuple[Goal, NDArray[np.bool_]]

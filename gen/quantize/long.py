@@ -12,10 +12,10 @@ from itertools import pairwise
 import numpy as np
 from scipy import linalg, sparse
 
+from tapwright.gen.methods.response import Complexes
 from tapwright.gen.quantize import lattice
 from tapwright.gen.quantize.lattice import Floats
 from tapwright.gen.quantize.problem import Problem
-from tapwright.gen.response import Complexes
 
 _BLOCK = 2304  # free words that are solved together; memory grows as its square
 _BEAM_ELEMENTS = 1 << 16

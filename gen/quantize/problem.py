@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from tapwright.gen.design import Goal
+from tapwright.gen.methods.response import Complexes, local_maxima, phasors, response
 from tapwright.gen.quantize.lattice import Floats
 from tapwright.gen.quantize.structure import Structure
-from tapwright.gen.response import Complexes, local_maxima, phasors, response
 
 # Where a goal sets no limit, the taps may still move only this far, so that the gaps between bands stay tame.
 _DRIFT_SHARE = 0.05

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tapwright.gen import limits
-from tapwright.gen.datapath import Coefficients
-from tapwright.gen.design import Design, Weights
+from tapwright.gen.design import Design
 from tapwright.gen.errors import InputError
-from tapwright.gen.formats import Format, from_components, signed_bits, to_components
+from tapwright.gen.fixed.datapath import Coefficients
+from tapwright.gen.fixed.formats import Format, Weights, from_components, signed_bits, to_components
+from tapwright.gen.fixed.symmetry import Symmetry
 from tapwright.gen.quantize.search import optimize
-from tapwright.gen.spec import CoefficientsTable
-from tapwright.gen.symmetry import Symmetry
+from tapwright.gen.spec.tables import CoefficientsTable
 
 _SYMMETRY_TOLERANCE = 1e-12
 

@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
-from tapwright.gen.design import Band, Design, Goal, Weights
-from tapwright.gen.formats import Format, to_components
-from tapwright.gen.methods.band_figures import band_levels, inferred_bands
+from tapwright.gen.design import Band, Design, Goal
+from tapwright.gen.fixed.formats import Format, Weights, to_components
+from tapwright.gen.fixed.symmetry import Symmetry
+from tapwright.gen.methods.bands.band_figures import band_levels, inferred_bands
 from tapwright.gen.quantize import lattice
 from tapwright.gen.quantize.goal import fenced, own_response
 from tapwright.gen.quantize.lattice import Floats
@@ -22,8 +23,7 @@ from tapwright.gen.quantize.problem import Problem
 from tapwright.gen.quantize.proof import MOST_PROVED, TOLERANCE, bound_peak
 from tapwright.gen.quantize.squared import search_squared
 from tapwright.gen.quantize.structure import Structure, nearest_allowed, structure_of
-from tapwright.gen.spec import Effort
-from tapwright.gen.symmetry import Symmetry
+from tapwright.gen.spec.tables import Effort
 
 _WORK: dict[Effort, float] = {"low": 0.12, "normal": 1.0, "high": 4.0, "max": 6.0}
 _MOST_DENSE = 160  # free words

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from tapwright.gen.formats import Format, to_components
+from tapwright.gen.fixed.formats import Format, to_components
+from tapwright.gen.fixed.symmetry import Symmetry
 from tapwright.gen.quantize import lattice
 from tapwright.gen.quantize.lattice import Floats
-from tapwright.gen.symmetry import Symmetry
 
 _MOST_ADJUSTED = 128  # free words that share the steps which an exact zero needs
 _CANDIDATES = 256

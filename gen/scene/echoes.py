@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tapwright.gen.formats import Words, to_components
-from tapwright.gen.methods.clutter import draw_clutter
+from tapwright.gen.fixed.formats import Words, to_components
+from tapwright.gen.methods.radar.clutter import draw_clutter
+from tapwright.gen.methods.response import phasors
 from tapwright.gen.model import Pulse
-from tapwright.gen.response import phasors
-from tapwright.gen.scene.plan import Scene
+from tapwright.gen.scene.scene_plan import Scene
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,18 +14,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tapwright.gen.datapath import Datapath
-from tapwright.gen.design import Weights
 from tapwright.gen.errors import ToolError
-from tapwright.gen.formats import from_components
+from tapwright.gen.fixed.datapath import Datapath
+from tapwright.gen.fixed.formats import Weights, from_components
+from tapwright.gen.methods.response import phasors
 from tapwright.gen.model import Output, Pulse, run_pulses
-from tapwright.gen.resolved import Resolved
-from tapwright.gen.response import phasors
 from tapwright.gen.scene.echoes import Echoes, echoes
-from tapwright.gen.scene.pictures import range_doppler
-from tapwright.gen.scene.plan import Scene, plan_scene
-from tapwright.gen.scene.result import Measured, SceneResult
+from tapwright.gen.scene.measurements import Measured, SceneResult
+from tapwright.gen.scene.range_doppler import range_doppler
+from tapwright.gen.scene.scene_plan import Scene, plan_scene
 from tapwright.gen.scene.theory import Theory
+from tapwright.gen.spec.resolved import Resolved
 
 __all__ = ["Echoes", "Scene", "SceneResult", "echoes", "measure", "measure_scene", "plan_scene"]
 

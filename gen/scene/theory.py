@@ -11,14 +11,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tapwright.gen.datapath import FixedFilter
-from tapwright.gen.design import Weights
-from tapwright.gen.formats import from_components
-from tapwright.gen.methods.clutter import residue
-from tapwright.gen.methods.iq_figures import convolve
-from tapwright.gen.response import phasors
+from tapwright.gen.fixed.datapath import FixedFilter
+from tapwright.gen.fixed.formats import Weights, from_components
+from tapwright.gen.methods.radar.clutter import residue
+from tapwright.gen.methods.radar.iq_figures import convolve
+from tapwright.gen.methods.response import phasors
 from tapwright.gen.scene.echoes import burst_envelope, on_carrier, placed
-from tapwright.gen.scene.plan import Scene, Target, bin_centres, canceller, window_length
+from tapwright.gen.scene.scene_plan import Scene, Target, bin_centres, canceller, window_length
 
 
 class Theory:

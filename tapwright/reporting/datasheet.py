@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
 
-from tapwright.gen.datapath import Datapath, FixedFilter
-from tapwright.gen.manifest import Manifest
+from tapwright.gen.files.manifest import Manifest
+from tapwright.gen.fixed.datapath import Datapath, FixedFilter
 from tapwright.reporting.wording import counted, number, quantity, word
 
 Facts = list[tuple[str, str]]

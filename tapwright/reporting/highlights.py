@@ -8,8 +8,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from tapwright.gen.loss.assessment import Comparison
+from tapwright.reporting.core_facts import CoreFacts
 from tapwright.reporting.wording import counted, numbers, prefixed
-from tapwright.result import Result
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Noise:
         return float(1 / (1 + 10 ** (excess / 10)))
 
 
-def verdict(result: Result) -> Verdict:
+def verdict(result: CoreFacts) -> Verdict:
     run = result.verification
     verilog = ", ".join(result.sources) if run and run.own_rtl else "the Verilog"
     if run and result.verified:
@@ -59,13 +59,13 @@ def verdict(result: Result) -> Verdict:
     return Verdict(words[result.status], state)
 
 
-def measured(result: Result) -> dict[str, float]:
+def measured(result: CoreFacts) -> dict[str, float]:
     """Figures from the Verilog's output. Those of a core that failed describe its fault, not fixed point."""
     run = result.verification
     return {figure.key: figure.value for figure in run.figures} if run and run.passed else {}
 
 
-def noises(result: Result) -> list[Noise]:
+def noises(result: CoreFacts) -> list[Noise]:
     """The measured one first, where there is one."""
     predicted = {key: figure.fixed for key, figure in result.figures.items()}
     keys = ("sqnr", "sqnr_coefficients", "sqnr_output")
@@ -76,7 +76,7 @@ def noises(result: Result) -> list[Noise]:
     ]
 
 
-def leading_figures(result: Result, most: int, brief: bool = False) -> list[Comparison]:
+def leading_figures(result: CoreFacts, most: int, brief: bool = False) -> list[Comparison]:
     """The response figures that matter most: those with a limit, then the first that each stage lists.
 
     `brief` passes over those that are neither good nor bad, and those of a single set or band.
@@ -102,7 +102,7 @@ def leading_figures(result: Result, most: int, brief: bool = False) -> list[Comp
     return [figure for figure in figures if figure in chosen]
 
 
-def figure_table(result: Result, figures: Iterable[Comparison]) -> tuple[list[str], list[list[str]]]:
+def figure_table(result: CoreFacts, figures: Iterable[Comparison]) -> tuple[list[str], list[list[str]]]:
     """The headings of the value columns, and for each figure its label, those values and its unit."""
     columns = {"float": "ideal", "rounded": "rounded", "optimized": "fixed"}
     if not any(overlay.rounded for overlay in result.assessment.plots):

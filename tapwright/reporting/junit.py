@@ -7,17 +7,17 @@ from collections.abc import Mapping
 from xml.etree.ElementTree import Element, SubElement, fromstring, indent, tostring
 
 from tapwright.gen.errors import TapwrightError
+from tapwright.reporting.core_facts import CoreFacts
 from tapwright.reporting.highlights import verdict
-from tapwright.result import Result
 
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff]")
 
 
-def junit_text(outcomes: Mapping[str, Result | TapwrightError]) -> str:
+def junit_text(outcomes: Mapping[str, CoreFacts | TapwrightError]) -> str:
     """What was not verified is an error here, so that a CI server never counts it as a pass."""
     root = Element("testsuites", name="tapwright")
     for name, outcome in outcomes.items():
-        result = outcome if isinstance(outcome, Result) else None
+        result = outcome if isinstance(outcome, CoreFacts) else None
         if result and result.verification:
             root.extend(fromstring(result.verification.junit()).iter("testsuite"))
         else:

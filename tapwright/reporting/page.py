@@ -9,22 +9,22 @@ from importlib.resources import files
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from tapwright import __version__
 from tapwright.gen.figures import Picture, Plot
 from tapwright.gen.loss.assessment import Overlay
-from tapwright.gen.ports import ports
+from tapwright.gen.model.ports import ports
 from tapwright.reporting import datasheet, highlights, wording
-from tapwright.reporting.axes import HEIGHT, WIDE, WIDTH, svg, text
-from tapwright.reporting.charts import overlay_chart, plot_chart
-from tapwright.reporting.diagram import draw_diagram
-from tapwright.reporting.pictures import draw_picture
-from tapwright.reporting.plots import draw_chart
-from tapwright.reporting.taps import tap_plots
-from tapwright.result import Result
-from tapwright.sweep_result import Sweep
+from tapwright.reporting.core_facts import CoreFacts
+from tapwright.reporting.svg.axes import HEIGHT, WIDE, WIDTH, svg, text
+from tapwright.reporting.svg.charts import overlay_chart, plot_chart
+from tapwright.reporting.svg.diagram import draw_diagram
+from tapwright.reporting.svg.pictures import draw_picture
+from tapwright.reporting.svg.plots import draw_chart
+from tapwright.reporting.sweep_facts import SweepFacts
+from tapwright.reporting.tap_plots import tap_plots
+from tapwright.version import __version__
 
 
-def report_page(result: Result) -> str:
+def report_page(result: CoreFacts) -> str:
     path = result.manifest.datapath
     stages = {"": path.filter, "MTI": path.mti}
     return _render(
@@ -38,11 +38,11 @@ def report_page(result: Result) -> str:
     )
 
 
-def sweep_page(sweep: Sweep) -> str:
+def sweep_page(sweep: SweepFacts) -> str:
     return _render("sweep.html", sweep=sweep)
 
 
-def notebook_view(result: Result) -> str:
+def notebook_view(result: CoreFacts) -> str:
     verdict = highlights.verdict(result)
     headings, rows = highlights.figure_table(result, highlights.leading_figures(result, 16))
     return _render(
@@ -55,7 +55,7 @@ def notebook_view(result: Result) -> str:
     )
 
 
-def sweep_notebook_view(sweep: Sweep) -> str:
+def sweep_notebook_view(sweep: SweepFacts) -> str:
     table = sweep.table
     return _render(
         "notebook.html",

@@ -8,15 +8,15 @@ from collections.abc import Mapping, Sequence
 
 from tapwright.gen.errors import TapwrightError
 from tapwright.reporting import datasheet, highlights
+from tapwright.reporting.core_facts import CoreFacts
+from tapwright.reporting.sweep_facts import SweepFacts
 from tapwright.reporting.wording import counted, listed, number, quantity
-from tapwright.result import Result
-from tapwright.sweep_result import Sweep
 
 COLUMNS, LINES = 80, 23
 _MOST_FAULTS = 3
 
 
-def summary(result: Result) -> str:
+def summary(result: CoreFacts) -> str:
     verdict = highlights.verdict(result)
     head = [
         *_wrapped(f"{verdict.word}  {result.name}: {verdict.reason}"),
@@ -28,7 +28,7 @@ def summary(result: Result) -> str:
     return _ascii_minus("\n".join([*head, "", *_figure_table(result, room), *tail]))
 
 
-def many(rows: Mapping[str, Result | TapwrightError]) -> str:
+def many(rows: Mapping[str, CoreFacts | TapwrightError]) -> str:
     """A line for each target, then what went wrong, then one verdict."""
     cells: list[Sequence[str]] = [("", "target", "outputs", "holes", "latency", "SQNR, dB")]
     faults: list[str] = []
@@ -41,12 +41,12 @@ def many(rows: Mapping[str, Result | TapwrightError]) -> str:
         counts = (run.outputs, len(run.holes), run.latency) if run else (None,) * 3
         cells.append((highlights.verdict(result).word, target, *map(number, counts), number(sqnr, "dB")))
         faults += ["", f"{target}:", *_faults(result)] if _faults(result) else []
-    passed = sum(isinstance(result, Result) and result.passed for result in rows.values())
+    passed = sum(isinstance(result, CoreFacts) and result.passed for result in rows.values())
     verdict = f"{'PASS' if passed == len(rows) else 'FAIL'}  {passed} of {len(rows)} passed"
     return _ascii_minus("\n".join([*table(cells, left=2), *faults, "", verdict]))
 
 
-def sweep_summary(sweep: Sweep) -> str:
+def sweep_summary(sweep: SweepFacts) -> str:
     """Float has a row of its own, and rounded and optimized share a column, so that it fits a terminal."""
     rows = listed(sweep.table)
     columns: list[list[str]] = []
@@ -85,7 +85,7 @@ def table(rows: Sequence[Sequence[str]], left: int = 1) -> list[str]:
     ]
 
 
-def _faults(result: Result) -> list[str]:
+def _faults(result: CoreFacts) -> list[str]:
     lines = [line for limit in result.missed[:_MOST_FAULTS] for line in _wrapped(f"MISSED  {limit}")]
     failures = result.verification.failures if result.verification else ()
     # Not wrapped, so that the command which repeats it can be copied.
@@ -94,14 +94,14 @@ def _faults(result: Result) -> list[str]:
     return lines + [f"... and {more} more in the report"] * bool(more)
 
 
-def _figure_table(result: Result, room: int) -> list[str]:
+def _figure_table(result: CoreFacts, room: int) -> list[str]:
     headings, rows = highlights.figure_table(result, highlights.leading_figures(result, room))
     lines = table([("", *headings), *(row[:-1] for row in rows)])
     units = ["", *(row[-1] for row in rows)]
     return [*(f"{line} {unit}".rstrip() for line, unit in zip(lines, units, strict=True)), ""] if rows else []
 
 
-def _facts(result: Result) -> list[tuple[str, str]]:
+def _facts(result: CoreFacts) -> list[tuple[str, str]]:
     facts = []
     for noise in highlights.noises(result)[:1]:
         total, coefficients, rounding = (

@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 
 from tapwright.gen.figures import Listing
-from tapwright.gen.formats import Format
+from tapwright.gen.fixed.formats import Format
 
 Cell = float | str | None
 

@@ -9,14 +9,15 @@ import pyslang
 import pytest
 from amaranth import Module, Signal
 from amaranth.sim import Simulator
-from mixes import datapath_of, random_mix, random_receiver
 
-from tapwright.gen.datapath import Core
-from tapwright.gen.ports import ports
-from tapwright.hdl.cores import core
-from tapwright.hdl.synth_tools import find_tool
+from tapwright.gen.fixed.datapath import Core
+from tapwright.gen.model.ports import ports
+from tapwright.hdl.stages.row import core
+from tapwright.hdl.synth.programs import find_tool
 from tapwright.hdl.verilog import emit
-from tapwright.sim.verilator import find_verilator
+from tapwright.sim.tools.verilator import find_verilator
+
+from support.mixes import datapath_of, random_mix, random_receiver
 
 
 @pytest.fixture(scope="module")

@@ -12,7 +12,7 @@ from cocotb.clock import Clock
 from cocotb.triggers import ClockCycles, with_timeout
 from cocotbext.axi import AxiStreamBus, AxiStreamFrame, AxiStreamSink, AxiStreamSource
 
-from tapwright.gen.manifest import Manifest
+from tapwright.gen.files.manifest import Manifest
 from tapwright.gen.model import Pulse, run_pulses, run_stream
 from tapwright.sim.drivers import CoreDriver
 

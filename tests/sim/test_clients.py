@@ -4,13 +4,14 @@ import json
 from pathlib import Path
 
 import pytest
-from mixes import datapath_of
-from small_cores import SPECS, small_core
 
-from tapwright.gen.datapath import Core
-from tapwright.gen.formats import Format
+from tapwright.gen.fixed.datapath import Core
+from tapwright.gen.fixed.formats import Format
 from tapwright.hdl.verilog import emit
 from tapwright.sim.simulators import run_cocotb
+
+from support.mixes import datapath_of
+from support.small_cores import SPECS, small_core
 
 
 def run(folder, core, tests, simulator):

@@ -3,18 +3,19 @@
 from dataclasses import replace
 
 import numpy as np
-import own_rtl
 import pytest
-from mixes import datapath_of
-from small_cores import small_core
 
 from tapwright.gen import model
-from tapwright.gen.datapath import Core
 from tapwright.gen.errors import InputError, TapwrightError
-from tapwright.gen.formats import Format
+from tapwright.gen.fixed.datapath import Core
+from tapwright.gen.fixed.formats import Format
 from tapwright.gen.model import Geometry, Pulse
 from tapwright.hdl.verilog import emit
 from tapwright.sim import engine
+
+from support import own_rtl
+from support.mixes import datapath_of
+from support.small_cores import small_core
 
 RNG = np.random.default_rng(1)
 

@@ -5,15 +5,16 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from mixes import datapath_of
-from small_cores import SPECS, small_core
 
-from tapwright.gen.datapath import Core
-from tapwright.gen.formats import Format, OutputFormat
-from tapwright.gen.pipeline import resolve
-from tapwright.gen.spec import parse_spec
+from tapwright.gen.assemble.resolve import resolve
+from tapwright.gen.fixed.datapath import Core
+from tapwright.gen.fixed.formats import Format, OutputFormat
+from tapwright.gen.spec.tables import parse_spec
 from tapwright.hdl.verilog import emit
-from tapwright.sim.verify import Options, verify, verify_core
+from tapwright.sim.regression import Options, verify, verify_core
+
+from support.mixes import datapath_of
+from support.small_cores import SPECS, small_core
 
 QUICK = Options(simulator="icarus", samples=200)
 

@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from radar_specs import receiver
 
-from tapwright.gen.formats import from_components
+from tapwright.gen.fixed.formats import from_components
 from tapwright.gen.model import Pulse, run_pulses
 from tapwright.gen.scene.measure import SceneResult, echoes, measure, measure_scene, plan_scene
 from tapwright.hdl.verilog import emit
 from tapwright.sim import engine
+
+from support.radar_specs import receiver
 
 STAGGER = {"intervals": ["1000 us", "1200 us", "1080 us", "1240 us"], "clutter_width": "4.4 Hz"}
 STRONG_CLUTTER = {"clutter": {"level": "-10 dB"}, "noise": 2, "transmit_phase": "random"}

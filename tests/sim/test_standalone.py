@@ -7,12 +7,13 @@ import subprocess
 from dataclasses import replace
 
 import pytest
-from mixes import datapath_of
-from small_cores import small_core
 
-from tapwright.gen.datapath import Core
+from tapwright.gen.fixed.datapath import Core
 from tapwright.hdl.verilog import emit
 from tapwright.sim.testbench import testbench_files
+
+from support.mixes import datapath_of
+from support.small_cores import small_core
 
 RUNNERS = {"make": ["make"], "pytest": ["python", "-m", "pytest", "-q", "-p", "no:hypothesispytest"]}
 

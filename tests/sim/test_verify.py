@@ -11,15 +11,16 @@ from dataclasses import replace
 from xml.etree import ElementTree
 
 import numpy as np
-import own_rtl
 import pytest
-from own_rtl import edited, with_statement
 from scipy.signal import freqz
 
 from tapwright.gen import model
 from tapwright.gen.errors import InputError
-from tapwright.sim.results import Verification
-from tapwright.sim.verify import Options, prepare, run_job, verify, verify_core
+from tapwright.sim.checks.verification import Verification
+from tapwright.sim.regression import Options, prepare, run_job, verify, verify_core
+
+from support import own_rtl
+from support.own_rtl import edited, with_statement
 
 QUICK = Options(simulator="icarus", samples=200)
 SIMULATORS = ["verilator", "icarus"]

@@ -7,9 +7,9 @@ from pathlib import Path
 import cocotb
 import numpy as np
 
-from tapwright.gen.manifest import Manifest
+from tapwright.gen.files.manifest import Manifest
 from tapwright.gen.retune import Retuner
-from tapwright.gen.spec import load_spec
+from tapwright.gen.spec.tables import load_spec
 from tapwright.sim.drivers import CoreDriver
 
 WANTED, INTERFERER = 0.05, 0.2871

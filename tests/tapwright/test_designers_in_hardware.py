@@ -6,14 +6,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from designing import db
 
-from tapwright.gen.formats import from_components, to_components
-from tapwright.gen.pipeline import resolve
-from tapwright.gen.spec import parse_spec
+from tapwright.gen.assemble.resolve import resolve
+from tapwright.gen.fixed.formats import from_components, to_components
+from tapwright.gen.spec.tables import parse_spec
 from tapwright.hdl.verilog import emit
 from tapwright.sim import engine
 from tapwright.sim.simulators import run_cocotb
+
+from support.designing import db
 
 OFFSETS_HZ = np.linspace(-200e6, 200e6, 41)
 

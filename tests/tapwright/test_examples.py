@@ -5,9 +5,10 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
-from front_door import cli, write_spec
 
 from tapwright.gen.designers import KINDS
+
+from support.front_door import cli, write_spec
 
 EXAMPLES = sorted(Path(__file__).resolve().parents[2].glob("examples/*.toml"))
 

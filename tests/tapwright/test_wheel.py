@@ -8,9 +8,10 @@ import tomllib
 import zipfile
 
 import pytest
-from front_door import write_spec
 
 import tapwright
+
+from support.front_door import write_spec
 
 PACKAGES = {"tapwright": "tapwright", "gen": "tapwright/gen", "hdl": "tapwright/hdl", "sim": "tapwright/sim"}
 

@@ -1,0 +1,110 @@
+"""From the ``[core]`` and ``[input]`` tables, and a design's hints, to a `Core` and an input `Format`."""
+
+from __future__ import annotations
+
+from tapwright.gen.design import Design
+from tapwright.gen.errors import InputError
+from tapwright.gen.fixed.datapath import Core, CoreKind
+from tapwright.gen.fixed.formats import Format
+from tapwright.gen.spec.tables import Spec
+
+DEFAULT_BINS = 64
+
+# Keys that only some cores have: the value that asks for nothing, and those cores.
+_OWNERS: dict[str, tuple[int | None, tuple[CoreKind, ...]]] = {
+    "decimate": (1, ("stream", "beamformer")),
+    "interpolate": (1, ("stream", "beamformer")),
+    "channels": (1, ("stream", "range_bins", "mti")),
+    "bins": (None, ("range_bins", "mti")),
+    "bin_spacing": (None, ("range_bins",)),
+    "first_sample": (0, ("range_bins",)),
+    "sample_ram": (None, ("range_bins",)),
+}
+
+
+def choose_core(spec: Spec, design: Design) -> tuple[Core, list[str]]:
+    """The core, and a note for each value that had to be assumed."""
+    table, notes = spec.core, []
+    asked = [key for key, (idle, _) in _OWNERS.items() if getattr(table, key) not in (None, idle)]
+    kind = table.kind or _natural_kind(spec, design, asked)
+    _check_keys(spec, kind, asked)
+    _check_rate_change(spec, design, kind)
+
+    bins, spacing = table.bins, table.bin_spacing
+    if bins is None and kind in ("range_bins", "mti"):
+        if table.kind:
+            raise InputError(
+                f"missing. A {kind} core needs the range bins a pulse, as in bins = 512.", "core.bins"
+            )
+        bins = DEFAULT_BINS
+        notes.append(f"The {kind} core has {bins} range bins a pulse. Set core.bins for another count.")
+    if spacing is None and kind == "range_bins":
+        lanes = table.samples_per_clock
+        spacing = -(-design.weights.shape[1] // lanes) * lanes
+        notes.append(
+            f"Bins are one window apart, {spacing} samples. Set core.bin_spacing for another spacing."
+        )
+    core = Core(
+        kind=kind,
+        target=table.target,
+        decimate=table.decimate or design.decimate,
+        interpolate=table.interpolate or design.interpolate,
+        channels=table.channels,
+        clocks_per_sample=table.clocks_per_sample,
+        samples_per_clock=table.samples_per_clock,
+        bins=bins or 1,
+        bin_spacing=spacing or 1,
+        first_sample=table.first_sample,
+        sample_ram=table.sample_ram,
+    )
+    return core, notes
+
+
+def choose_input(spec: Spec, design: Design, core: Core) -> Format:
+    table = spec.input
+    fraction_bits = table.bits - 1 if table.fraction_bits is None else table.fraction_bits
+    is_complex = design.complex_input or core.kind == "mti" if table.complex is None else table.complex
+    return Format(table.bits, fraction_bits, is_complex)
+
+
+def _natural_kind(spec: Spec, design: Design, asked: list[str]) -> CoreKind:
+    """The design's own core, unless the spec's other keys plainly ask for the other one-signal core."""
+    if design.core not in ("stream", "range_bins"):
+        return design.core
+    if spec.burst is not None or spec.mti is not None:
+        return "range_bins"
+    if design.core == "range_bins" and asked and all("stream" in _OWNERS[key][1] for key in asked):
+        return "stream" if asked != ["channels"] else "range_bins"
+    return "range_bins" if {"bins", "bin_spacing"} <= set(asked) else design.core
+
+
+def _check_keys(spec: Spec, kind: CoreKind, asked: list[str]) -> None:
+    for key in asked:
+        owners = _OWNERS[key][1]
+        if kind not in owners:
+            raise InputError(
+                f'a {kind} core has no such key. Remove it, or set kind = "{owners[0]}" in [core].',
+                f"core.{key}",
+            )
+    for name, table in (("burst", spec.burst), ("mti", spec.mti)):
+        if table is not None and kind != "range_bins":
+            raise InputError(
+                f"this table adds a stage after a range_bins core, and the core here is {kind}. "
+                'Remove the table, or set kind = "range_bins" in [core].',
+                name,
+            )
+
+
+def _check_rate_change(spec: Spec, design: Design, kind: CoreKind) -> None:
+    if design.interpolate == design.decimate == 1:
+        return
+    ratio = f"{design.interpolate}/{design.decimate}"
+    if kind not in _OWNERS["decimate"][1]:
+        raise InputError(f'the filter changes the rate by {ratio}, which needs kind = "stream".', "core.kind")
+    for key in ("interpolate", "decimate"):
+        if getattr(spec.core, key) not in (None, getattr(design, key)):
+            raise InputError(
+                f"the filter was designed for a rate change of {ratio}. Remove this key, "
+                "and set the ratio in [filter].",
+                f"core.{key}",
+            )

@@ -1,0 +1,57 @@
+"""One stage in fixed point: a design's integer taps, and an output word sized from their worst sum."""
+
+from __future__ import annotations
+
+from tapwright.gen import limits
+from tapwright.gen.design import Design
+from tapwright.gen.errors import InputError
+from tapwright.gen.fixed.datapath import Coefficients, Core, FixedFilter, sum_range
+from tapwright.gen.fixed.formats import (
+    Format,
+    OutputFormat,
+    narrowed_bits,
+    signed_bits,
+)
+from tapwright.gen.quantize.quantizer import quantize
+from tapwright.gen.spec.tables import CoefficientsTable, OutputTable
+
+
+def fix_filter(
+    design: Design, input: Format, core: Core, coefficients: CoefficientsTable, output: OutputTable
+) -> FixedFilter:
+    """The stage that these tables ask for. Neither width may be ``"auto"``."""
+    return filter_from(quantize(design, coefficients).coefficients, input, core, output)
+
+
+def filter_from(coefficients: Coefficients, input: Format, core: Core, output: OutputTable) -> FixedFilter:
+    """The stage around taps that are already quantized."""
+    sized = size_output(
+        sum_range(input, coefficients, core),
+        input.fraction_bits + coefficients.fraction_bits,
+        input.complex or coefficients.format.complex,
+        output,
+    )
+    return FixedFilter(input, coefficients, sized, core)
+
+
+def size_output(
+    extremes: tuple[int, int], fraction_bits: int, is_complex: bool, table: OutputTable
+) -> OutputFormat:
+    """The output format for exact words within `extremes`. What `table` leaves open never overflows."""
+    assert table.bits != "auto"
+    if table.fraction_bits is not None:
+        shift = fraction_bits - table.fraction_bits
+    elif table.bits is None:
+        shift = 0
+    else:
+        shift = max(0, signed_bits(*extremes) - table.bits - 1)
+        while narrowed_bits(extremes, shift, table.rounding) > table.bits:
+            shift += 1
+    bits = table.bits or max(2, narrowed_bits(extremes, shift, table.rounding))
+    if max(bits, -shift) > limits.MAX_OUTPUT_BITS:
+        raise InputError(
+            f"the sum has {fraction_bits} fraction bits, so {table.fraction_bits} would append {-shift} "
+            f"zeros and pass the limit of {limits.MAX_OUTPUT_BITS} bits. Use {fraction_bits} or fewer.",
+            "fraction_bits",
+        )
+    return OutputFormat(bits, fraction_bits - shift, is_complex, table.rounding, table.overflow)

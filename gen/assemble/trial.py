@@ -1,0 +1,86 @@
+"""A spec that is designed but not yet given its word lengths, from which any of them can be tried."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+from tapwright.gen import designers
+from tapwright.gen.assemble.core_keys import choose_core, choose_input
+from tapwright.gen.assemble.fixing import filter_from
+from tapwright.gen.assemble.receiver import extend
+from tapwright.gen.design import Design
+from tapwright.gen.errors import located
+from tapwright.gen.fixed.datapath import Datapath
+from tapwright.gen.loss.assess import requirements
+from tapwright.gen.quantize.quantizer import Quantized, quantize
+from tapwright.gen.spec.resolved import Resolved
+from tapwright.gen.spec.tables import CoefficientsTable, OutputTable, Spec
+
+
+class WordLengthTrial:
+    def __init__(self, spec: Spec) -> None:
+        self.spec = spec
+        self.design, rate_notes = _design(spec)
+        self.core, core_notes = choose_core(spec, self.design)
+        self.input = choose_input(spec, self.design, self.core)
+        self._notes = (*rate_notes, *core_notes)
+        self._quantized: dict[tuple[str, bool], Quantized] = {}
+
+    def coefficients(self, **changes: Any) -> CoefficientsTable:
+        """The spec's ``[coefficients]``, with these keys changed."""
+        if changes.get("method") == "round":
+            changes["floating_gain"] = False
+        return self.spec.coefficients.model_copy(update=changes)
+
+    def output(self, **changes: Any) -> OutputTable:
+        """The spec's ``[output]``, with these keys changed. ``"auto"`` becomes full precision."""
+        table = self.spec.output.model_copy(update=changes)
+        return table.model_copy(update={"bits": None}) if table.bits == "auto" else table
+
+    def build(self, table: CoefficientsTable, output: OutputTable) -> Resolved:
+        """The datapath with exactly these tables."""
+        key = (table.model_dump_json(), "bits" in table.model_fields_set)
+        if key not in self._quantized:
+            with located(table="coefficients"):
+                self._quantized[key] = quantize(self.design, table)
+        spec, quantized = self.spec, self._quantized[key]
+        is_chain = spec.burst is not None or spec.mti is not None
+        with located(table="output"):
+            first = filter_from(
+                quantized.coefficients, self.input, self.core, OutputTable() if is_chain else output
+            )
+        if not is_chain:
+            path = Datapath(spec.name, first, sample_rate=spec.context.sample_rate)
+            return Resolved(spec, self.design, path, {}, self._notes, quantized.gap)
+        chain = extend(replace(spec, output=output), self.design, first)
+        return Resolved(spec, self.design, chain.datapath, chain.designs, self._notes, quantized.gap)
+
+    def build_best(self, table: CoefficientsTable, output: OutputTable) -> Resolved:
+        """As `build`, but with rounded taps where only they meet the limits, which the search cannot see."""
+        built = self.build(table, output)
+        if table.method == "round" or any(goal.exact_zeros for goal in self.design.goals) or meets(built):
+            return built
+        rounded = self.build(table.model_copy(update={"method": "round", "floating_gain": False}), output)
+        if not meets(rounded):
+            return built
+        return rounded.noting(
+            "The taps are plainly rounded: those meet every limit, and the search's do not."
+        )
+
+
+def meets(resolved: Resolved) -> bool:
+    return all(requirement.passed for requirement in requirements(resolved))
+
+
+def _design(spec: Spec) -> tuple[Design, list[str]]:
+    """An interpolator's taps run at its output rate, unless their designer itself sets the rate change."""
+    context, factor = spec.context, spec.core.interpolate or 1
+    with located(table="filter"):
+        if context.sample_rate and factor > 1:
+            faster = replace(context, sample_rate=context.sample_rate * factor, notes=[])
+            design = designers.design(spec.filter, faster)
+            if design.interpolate == 1:
+                rate = f"{context.sample_rate * factor:.10g} Hz"
+                return design, [f"The taps run at {factor} times sample_rate, {rate}.", *faster.notes]
+        return designers.design(spec.filter, context), []

@@ -1,0 +1,1 @@
+"""Coefficient files, with one module for each family of formats."""

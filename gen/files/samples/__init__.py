@@ -1,0 +1,1 @@
+"""Recordings, read and written a block at a time so that their length does not matter."""

@@ -1,0 +1,202 @@
+"""A recording's numbers as a core's input words: their shape, their scale, and what clipped."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tapwright.gen import limits
+from tapwright.gen.errors import InputError, located
+from tapwright.gen.files.samples.recording import Recording
+from tapwright.gen.fixed.formats import Format, Words
+
+_BLOCK_NUMBERS = 1 << 18
+
+
+class InputWords:
+    """Gives time × columns × components, in blocks or in pulses.
+
+    The array's axes are: pulses, for a pulsed core, unless they lie end to end; time; the columns, if
+    there are several, unless they are interleaved in time; and I and Q, unless the numbers are complex.
+    """
+
+    def __init__(
+        self, recording: Recording, format: Format, columns: int, pulsed: bool, scale: float | None = None
+    ) -> None:
+        self.recording, self.format, self.columns = recording, format, columns
+        self.notes, self.warnings = list(recording.notes), list(recording.warnings)
+        self.clipped = 0
+        self._file = recording.files[-1] if recording.files else None
+        self._given, self._nonzero, self._peak = 0, False, 0.0
+        shape = recording.array.shape
+        with located(file=self._file):
+            if math.prod(shape) == 0:
+                raise InputError("there are no samples.")
+            self._row_numbers = math.prod(shape[1:])
+            if self._row_numbers > 2 * limits.MAX_PULSE_SAMPLES:
+                raise self._misshapen(pulsed)
+            first = recording.array.rows(0, 1)
+            self._kind, self._stored_bits = first.dtype.kind, 8 * first.itemsize
+            self._paired = self._is_paired(pulsed)
+            axes = shape[:-1] if self._paired else shape
+            # A WAV or CSV file has no third axis: each channel's Q lies beside its I.
+            if format.complex and not self._is_iq and columns > 1 and shape[1:] == (2 * columns,):
+                self._paired, axes = True, (shape[0], columns)
+            self.interleaved = columns > 1 and len(axes) == 1
+            if not self.interleaved and len(axes) > 1 and axes[-1] == columns:
+                axes = axes[:-1]
+            elif columns > 1 and not self.interleaved:
+                raise self._misshapen(pulsed)
+            if len(axes) > 1 + pulsed or (len(axes) > 1 and recording.format in ("wav", "sigmf")):
+                raise self._misshapen(pulsed)
+            self._check_components()
+            self.pulse_length = axes[1] if len(axes) == 2 else None
+            self.length, spare = divmod(math.prod(axes), columns if self.interleaved else 1)
+            if spare:
+                raise InputError(f"{axes[0]} samples do not divide among {columns} interleaved channels.")
+            self.scale = self._choose_scale(scale)
+
+    def blocks(self) -> Iterator[Words]:
+        multiple = self.columns if self.interleaved else 1
+        with located(file=self._file):
+            for values in self._rows(multiple):
+                words = self._words(values).reshape(-1, self.columns, 2 if self._is_iq else 1)
+                if self.format.complex and not self._is_iq:
+                    words = np.concatenate([words, np.zeros_like(words)], axis=-1)
+                yield words
+
+    def pulses(self, length: int) -> Iterator[Words]:
+        """Whole pulses only."""
+        held: list[Words] = []
+        for block in self.blocks():
+            held.append(block)
+            if sum(map(len, held)) >= length:
+                joined = np.concatenate(held)
+                whole = len(joined) - len(joined) % length
+                yield from joined[:whole].reshape(-1, length, *joined.shape[1:])
+                held = [joined[whole:]]
+
+    def late_warnings(self) -> list[str]:
+        """What is known only once every block has been read."""
+        if self.clipped:
+            fit = self.scale * self.format.highest / self._peak
+            advice = (
+                f"--scale {2.0 ** math.floor(math.log2(fit)):g} would fit them"
+                if fit > 0
+                else "Lower --scale"
+            )
+            return [
+                f"{self.clipped} of {self._given} input values clipped at {self.format.bits} bits. {advice}."
+            ]
+        if self._nonzero and self._peak <= 0.5:
+            return ["Every input value rounds to 0. Raise --scale."]
+        return []
+
+    @property
+    def _is_iq(self) -> bool:
+        return self._paired or self._kind == "c"
+
+    def _is_paired(self, pulsed: bool) -> bool:
+        shape = self.recording.array.shape
+        if self.recording.paired is not None:
+            return self.recording.paired
+        if self._kind == "c" or not self.format.complex or len(shape) < 2 or shape[-1] != 2:
+            return False
+        # With two columns, a last axis of 2 is those, unless there is another one for them.
+        if self.columns == 2 and (len(shape) < 3 or shape[-2] != 2):
+            return False
+        self.notes.append("The last axis, of two numbers, was read as I and Q.")
+        return True
+
+    def _check_components(self) -> None:
+        if self._is_iq and not self.format.complex:
+            raise InputError(
+                "the samples are I/Q, and the core takes real ones. Set complex = true in the spec's [input]."
+            )
+        if self.format.complex and not self._is_iq:
+            self.warnings.append("The samples are real and the core takes I/Q, so Q is 0.")
+
+    def _misshapen(self, pulsed: bool) -> InputError:
+        wanted = " × ".join(
+            ["pulses"] * pulsed + ["samples"] + [f"{self.columns} channels"] * (self.columns > 1)
+        )
+        shape = self.recording.array.shape
+        advice = ""
+        if self.recording.format == "csv" and shape[1:] == (2,):
+            advice = " If its commas are decimal commas, save it with points; if a column is time, head it t."
+        elif len(shape) > 1 and shape[-1] == 2 and not self.format.complex:
+            advice = " For I/Q, set complex = true in the spec's [input]."
+        elif len(shape) > 1 and shape[0] == self.columns:
+            advice = " Transpose it."
+        return InputError(
+            f"the samples have the shape {' × '.join(map(str, shape))}, and the core takes {wanted}.{advice}"
+        )
+
+    def _choose_scale(self, stated: float | None) -> float:
+        recording, bits = self.recording, self.format.bits
+        if recording.zero:
+            self.notes.append(f"The samples are offset binary, so {recording.zero} was taken from each.")
+        if stated is not None:
+            if not 0 < stated < math.inf:
+                raise InputError(f"{stated} is not a number above 0.", "--scale")
+            self.notes.append(f"Each sample was multiplied by {stated:g} and rounded, to give an input word.")
+            return stated
+        if recording.full_scale_bits:
+            shift = bits - recording.full_scale_bits
+            self.notes.append(
+                f"The file's full scale is the {bits}-bit input's: samples were scaled by 2^{shift}."
+            )
+            return 2.0**shift
+        if self._kind not in "fc" or (recording.whole_floats_are_words and self._all_whole()):
+            self.notes.append("The samples are whole numbers, and were taken as input words, unscaled.")
+            if self._stored_bits == 8 < bits:
+                self.notes.append(f"They have 8 bits; --scale {1 << bits - 8} would fill the input's {bits}.")
+            return 1.0
+        point = self.format.fraction_bits
+        self.notes.append(
+            f"The samples are floats: each was scaled by 2^{point}, the input's fraction bits, and rounded. "
+            f"The range is ±{2.0 ** (bits - 1 - point):g}."
+        )
+        return 2.0**point
+
+    def _all_whole(self) -> bool:
+        return all(np.array_equal(values, np.rint(values)) for values in self._rows(1))
+
+    def _rows(self, multiple: int) -> Iterator[NDArray[Any]]:
+        array = self.recording.array
+        step = max(1, _BLOCK_NUMBERS // self._row_numbers // multiple) * multiple
+        for start in range(0, array.shape[0], step):
+            values = array.rows(start, start + step)
+            if self._kind in "fc" and not np.isfinite(values).all():
+                place = np.argwhere(~np.isfinite(values))[0]
+                where = f"{'sample' if self.pulse_length is None else 'pulse'} {start + place[0]}"
+                raise InputError(f"{values[tuple(place)]} is not a finite number.", where)
+            yield values
+
+    def _words(self, values: NDArray[Any]) -> Words:
+        if self._kind == "c":
+            values = np.stack([values.real, values.imag], axis=-1)
+        if self.recording.zero:
+            values = values.astype(np.int64) - self.recording.zero
+        self._given += values.size
+        lowest, highest = self.format.lowest, self.format.highest
+        if self._kind in "fc" or self.scale != 1:
+            self._nonzero |= bool(values.any())
+            needs_long = self.format.bits > 53 or values.dtype == np.longdouble
+            values = values.astype(np.longdouble if needs_long else np.float64)
+            with np.errstate(over="ignore"):
+                values = np.rint(values * self.scale)
+        least, greatest = values.min(), values.max()
+        self._peak = max(self._peak, -float(least), float(greatest))
+        # A float holds 2**63 but not the word below it, so the upper limit is met from above.
+        if self._peak < highest:
+            return values.astype(np.int64)
+        low, high = values < lowest, values >= highest + 1
+        self.clipped += int(low.sum() + high.sum())
+        words = np.where(low | high, 0, values).astype(np.int64)
+        words[low], words[high] = lowest, highest
+        return words

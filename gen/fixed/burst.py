@@ -1,0 +1,137 @@
+"""Turning range bins by the transmit burst's phase: bit for bit, and in floats.
+
+A CORDIC rotates the burst's phasor ``b`` onto the real axis. The same rotations take a vector of
+length 1/gain to the unit phasor ``b*/|b|``, and one exact complex product applies that to each bin.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tapwright.gen.fixed.datapath import Burst
+from tapwright.gen.fixed.formats import Format, Words, from_components, narrow, to_components, word_type
+
+MIN_UNIT_BITS = 8
+# The unit phasor's error, in its own last bits. At most: 1/2 of angle left after the last step, 1/4 from
+# truncating x, 0.45 from truncating the unit vector, and 0.71 from rounding it.
+UNIT_ERROR_BOUND = 2.0
+UNIT_ERROR_RMS = 0.51
+
+
+@dataclass(frozen=True)
+class Cordic:
+    """The constants that the model and the hardware share.
+
+    Step ``i`` turns by ``atan 2**-i`` against the sign of y. It keeps ``y·2**i`` in place of y, so y
+    loses no bits, and that word never exceeds 2x.
+    """
+
+    steps: int
+    phasor_guard: int  # zeros appended to the phasor, so that one at the threshold is still accurate
+    unit_guard: int  # fraction bits of the unit vector beyond `unit_bits`
+    start: int  # the unit vector's first length
+    weak_below: int  # the final x under which the burst is weak
+
+
+def cordic(burst: Burst) -> Cordic:
+    return _cordic(burst.unit_bits, max(burst.threshold, 1))
+
+
+@lru_cache
+def _cordic(unit_bits: int, threshold: int) -> Cordic:
+    if unit_bits < MIN_UNIT_BITS:
+        raise ValueError(f"a unit phasor needs {MIN_UNIT_BITS} fraction bits or more, not {unit_bits}")
+    steps = unit_bits + 2
+    phasor_guard = max(0, unit_bits + 5 - threshold.bit_length())
+    unit_guard = steps.bit_length() + 2
+    # The squared gain, Π (1 + 4**-i), is grown / 2**scale.
+    grown, scale = math.prod(4**step + 1 for step in range(steps)), steps * (steps - 1)
+    start = (math.isqrt((4 ** (unit_bits + unit_guard + 1) << scale) // grown) + 1) // 2
+    reach = math.isqrt((threshold << phasor_guard) ** 2 * grown >> scale)
+    # Less what x can lose, so that a phasor right at the threshold is never weak.
+    return Cordic(steps, phasor_guard, unit_guard, start, reach - (reach >> 2 * unit_bits) - 2 * steps)
+
+
+def unit_phasor(burst: Burst, phasor: Words) -> tuple[int, int, bool]:
+    """I and Q of ``b*/|b|`` with ``unit_bits`` fraction bits, and whether ``b`` was weak: they are then 1."""
+    plan = cordic(burst)
+    side = -1 if phasor[0] < 0 else 1
+    x, y = (side * int(part) << plan.phasor_guard for part in phasor)
+    real, imag = side * plan.start, 0
+    for step in range(plan.steps):
+        turn = -1 if y < 0 else 1
+        x, y = x + turn * (y >> 2 * step), 2 * (y - turn * x)
+        real, imag = real + turn * (imag >> step), imag - turn * (real >> step)
+    if x < plan.weak_below:
+        return 1 << burst.unit_bits, 0, True
+    half = 1 << (plan.unit_guard - 1)
+    return (real + half) >> plan.unit_guard, (imag + half) >> plan.unit_guard, False
+
+
+def turn_shift(burst: Burst, bin_format: Format) -> int:
+    """Bits dropped from the product of a bin and the unit phasor."""
+    return bin_format.fraction_bits + burst.unit_bits - burst.output.fraction_bits
+
+
+def turn_range(bin_format: Format, unit_bits: int, longest_bin: int | None = None) -> tuple[int, int]:
+    """Limits on the product's components, for bins up to `longest_bin` in magnitude or else for any."""
+    longest = math.isqrt(2 * bin_format.lowest**2) + 1
+    reach = min(longest, longest_bin or longest) * ((1 << unit_bits) + math.ceil(UNIT_ERROR_BOUND))
+    return -reach, reach
+
+
+def turn_fixed(
+    burst: Burst, bin_format: Format, phasor: Words, bins: Words
+) -> tuple[Words, NDArray[np.bool_], bool]:
+    """The turned bins in ``burst.output``, which of them overflowed, and whether the burst was weak."""
+    real, imag, weak = unit_phasor(burst, phasor)
+    wide: Words = bins.astype(word_type(bin_format.bits + burst.unit_bits + 2))
+    i, q = wide[..., 0], wide[..., 1]
+    products = np.stack([i * real - q * imag, i * imag + q * real], axis=-1)
+    words, overflow = narrow(products, turn_shift(burst, bin_format), burst.output)
+    return words, overflow[..., 0] | overflow[..., 1], weak
+
+
+def turn_float(
+    burst: Burst, bin_format: Format, phasor: NDArray[Any], bins: NDArray[Any]
+) -> tuple[NDArray[np.float64], NDArray[np.bool_], bool]:
+    """As `turn_fixed`, at the same scale but unrounded."""
+    reference = complex(from_components(phasor))
+    weak = abs(reference) < max(burst.threshold, 1)
+    unit = 1.0 if weak else reference.conjugate() / abs(reference)
+    turned = from_components(bins) * unit * 2.0 ** (burst.output.fraction_bits - bin_format.fraction_bits)
+    return to_components(turned, True), np.zeros(bins.shape[:2], bool), weak
+
+
+def turn_error_bound(
+    burst: Burst,
+    bin_format: Format,
+    phasor: Words,
+    bins: Words,
+    phasor_error: float = 0.0,
+    bin_error: float | NDArray[np.float64] = 0.0,
+) -> NDArray[np.float64]:
+    """The most that a component of `turn_fixed` can differ from `turn_float`: bins × columns, in words.
+
+    `phasor` and `bins` are what `turn_fixed` was given. The two errors bound the complex distance, in
+    words, to what `turn_float` was given. The bound does not hold for a bin that overflowed.
+    """
+    length, weak = abs(complex(from_components(phasor))), unit_phasor(burst, phasor)[2]
+    threshold = max(burst.threshold, 1)
+    own_error = UNIT_ERROR_BOUND * 2.0**-burst.unit_bits
+    if weak and length + phasor_error < threshold:
+        unit_error = 0.0
+    elif weak or length - phasor_error < threshold:
+        unit_error = 2 + own_error  # so near the threshold, one model may turn and the other not
+    else:
+        unit_error = math.asin(phasor_error / length) + own_error
+    error = np.abs(from_components(bins)) * (unit_error + 2.0**-48) + bin_error
+    rounding = 0.5 if burst.output.rounding.startswith("half") else 1.0
+    scale = 2.0 ** (burst.output.fraction_bits - bin_format.fraction_bits)
+    return np.asarray(error * scale + rounding * (turn_shift(burst, bin_format) > 0))

@@ -1,0 +1,118 @@
+"""Fixed-point formats, and the one lossy step of every datapath: round, then saturate or wrap."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Rounding = Literal["half_even", "half_up", "half_away", "floor", "toward_zero"]
+Overflow = Literal["saturate", "wrap"]
+
+# Whole numbers: int64, or Python integers (dtype object) where 64 bits are too few. NumPy has no
+# complex integers, so the last axis of a signal holds its components: one, or I then Q.
+Words = NDArray[Any]
+
+# Sets × taps, float64 or complex128. Each set is an impulse response: index 0 meets the newest sample.
+Weights = NDArray[Any]
+
+
+@dataclass(frozen=True)
+class Format:
+    """A two's complement word, or an I/Q pair of them, worth ``word / 2**fraction_bits``."""
+
+    bits: int
+    fraction_bits: int
+    complex: bool = False
+
+    @property
+    def components(self) -> int:
+        return 2 if self.complex else 1
+
+    @property
+    def lowest(self) -> int:
+        return -(1 << (self.bits - 1))
+
+    @property
+    def highest(self) -> int:
+        return (1 << (self.bits - 1)) - 1
+
+    @property
+    def padded_bits(self) -> int:
+        """The width of one component in ``tdata``: whole bytes."""
+        return -(-self.bits // 8) * 8
+
+
+@dataclass(frozen=True)
+class OutputFormat(Format):
+    """A format, and how a wider word is brought into it."""
+
+    rounding: Rounding = "half_even"
+    overflow: Overflow = "saturate"
+
+
+def signed_bits(*values: int) -> int:
+    """The narrowest two's complement width that holds all of `values`."""
+    return 1 + max((int(value) if value >= 0 else ~int(value)).bit_length() for value in values)
+
+
+def word_type(bits: int) -> type:
+    """The fastest NumPy dtype that holds signed words of this width."""
+    return np.int64 if bits <= 64 else object
+
+
+def shift_right(sums: Words, shift: int, rounding: Rounding) -> Words:
+    """``round(sums / 2**shift)``, exactly. A negative shift is a shift to the left."""
+    if shift == 0 or sums.size == 0:
+        return sums
+    if sums.dtype != object and max(signed_bits(sums.min(), sums.max()) - min(shift, 0), shift) > 62:
+        sums = sums.astype(object)
+    if shift < 0:
+        return sums << -shift
+    half = 1 << (shift - 1)
+    bias: Any
+    match rounding:
+        case "floor":
+            bias = 0
+        case "half_up":
+            bias = half
+        case "half_even":
+            bias = ((sums >> shift) & 1) + (half - 1)
+        case "half_away":
+            bias = half - (sums < 0).astype(sums.dtype)
+        case "toward_zero":
+            bias = (sums < 0).astype(sums.dtype) * (2 * half - 1)
+    rounded: Words = (sums + bias) >> shift
+    return rounded
+
+
+def narrow(sums: Words, shift: int, output: OutputFormat) -> tuple[Words, NDArray[np.bool_]]:
+    """The output words for exact `sums`, and which of them were clipped or wrapped."""
+    words = shift_right(sums, shift, output.rounding)
+    if output.bits > 62:
+        words = words.astype(object)
+    overflowed = (words < output.lowest) | (words > output.highest)
+    if overflowed.any():
+        if output.overflow == "saturate":
+            words = np.minimum(np.maximum(words, output.lowest), output.highest)
+        else:
+            words = ((words & ((1 << output.bits) - 1)) ^ -output.lowest) + output.lowest
+    return words.astype(word_type(output.bits), copy=False), overflowed
+
+
+def to_components(values: NDArray[Any], is_complex: bool) -> NDArray[Any]:
+    """Give real or complex numbers a last axis of components."""
+    return np.stack([values.real, values.imag], axis=-1) if is_complex else values[..., np.newaxis]
+
+
+def from_components(components: NDArray[Any]) -> NDArray[Any]:
+    """Real or complex floats from a last axis of components."""
+    floats = components.astype(np.float64)
+    return floats[..., 0] + 1j * floats[..., 1] if floats.shape[-1] == 2 else floats[..., 0]
+
+
+def narrowed_bits(extremes: tuple[int, int], shift: int, rounding: Rounding) -> int:
+    """The width that holds every word within `extremes` once it is shifted and rounded."""
+    return signed_bits(*shift_right(np.array(extremes, object), shift, rounding))

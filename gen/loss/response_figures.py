@@ -1,0 +1,87 @@
+"""Figures that any filter has, whatever its kind: its gain, its response error, and its bands' verdicts."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from tapwright.gen.design import Design
+from tapwright.gen.figures import Figure, Plot
+from tapwright.gen.fixed.formats import Weights
+from tapwright.gen.loss.assessment import Requirement
+from tapwright.gen.methods.bands.band_figures import band_levels
+from tapwright.gen.methods.response import Floats, decibels, frequency_plot, full_span, grid_size, sweep
+from tapwright.gen.spec.resolved import Stage
+
+_PLOTTED_SETS = 8
+
+
+def response_figures(stage: Stage, values: Weights, reference: Weights | None) -> list[Figure]:
+    """The peak gain of `values`, and their largest error as a share of the peak of `reference`."""
+    figures = [Figure("peak_gain", "Peak gain", float(decibels(_peaks(stage, values).max())), "dB")]
+    if reference is not None:
+        peaks, errors = _peaks(stage, reference), _peaks(stage, values - reference)
+        worst = float(20 * np.log10((errors[peaks > 0] / peaks[peaks > 0]).max()))
+        figures.append(Figure("response_error", "Largest response error", worst, "dB", "lower"))
+    return figures
+
+
+def design_requirements(stage: Stage, weights: Weights) -> list[Requirement]:
+    """The limits that the stage's own table sets, on its bands or on its figures."""
+    design = stage.design
+    held = _band_requirements(stage.name, design, weights)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        figures = {figure.key: figure for figure in design.figures(weights)} if design.limits else {}
+    for key, limit in design.limits:
+        figure = figures[key]
+        assert figure.better
+        value = float(figure.value)
+        held.append(
+            Requirement(f"{stage.name}.{key}", figure.label, figure.unit, figure.better, limit, value)
+        )
+    return held
+
+
+def _band_requirements(table: str, design: Design, weights: Weights) -> list[Requirement]:
+    """One for each limit that a band states, held against the worst set."""
+    if not any(band.ripple_db is not None or band.attenuation_db is not None for band in design.bands):
+        return []
+    levels = [band_levels(taps, design.bands) for taps in weights]
+    held = []
+    for index, band in enumerate(design.bands):
+        key, name = f"{table}.bands[{index}]", f"Band {index}"
+        if band.ripple_db is not None:
+            ripple = max(own[index].ripple_db if own[index].greatest else np.inf for own in levels)
+            held.append(Requirement(f"{key}.ripple", f"{name} ripple", "dB", "lower", band.ripple_db, ripple))
+        if band.attenuation_db is not None:
+            depth = min(own[index].attenuation_db for own in levels)
+            held.append(
+                Requirement(
+                    f"{key}.attenuation", f"{name} attenuation", "dB", "higher", band.attenuation_db, depth
+                )
+            )
+    return held
+
+
+def error_plot(stage: Stage, weights: Weights, sample_rate: float | None) -> list[Plot]:
+    """Where in frequency the error went. Nothing for exact taps, or where frequency is not the axis."""
+    ideal = stage.design.weights
+    if (
+        stage.filter.core.kind in ("mti", "beamformer")
+        or ideal.shape[1] < 2
+        or np.array_equal(weights, ideal)
+    ):
+        return []
+    frequencies, errors = sweep(weights[:_PLOTTED_SETS] - ideal[:_PLOTTED_SETS], *full_span(ideal), density=8)
+    rows = decibels(errors / _peaks(stage, ideal).max())
+    y_range = (float(rows.max()) - 60, float(rows.max()) + 6)
+    title, y_label = "Response error against float", "Error (dB from peak gain)"
+    return [frequency_plot("response_error", title, y_label, frequencies, rows, sample_rate, (), y_range)]
+
+
+def _peaks(stage: Stage, weights: Weights) -> Floats:
+    """The peak gain of each set. A beamformer's sets add up, and peak when its elements are in phase."""
+    size = grid_size(weights.shape[1], 32)
+    spectra = (np.abs(np.fft.fft(taps, size)) for taps in weights)
+    if stage.filter.core.kind == "beamformer":
+        return np.array([np.max(sum(spectra))])
+    return np.array([spectrum.max() for spectrum in spectra])

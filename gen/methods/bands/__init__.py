@@ -1,0 +1,1 @@
+"""The mathematics of filters that are given as bands of frequency."""

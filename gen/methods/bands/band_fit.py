@@ -1,0 +1,148 @@
+"""What the designers that work from bands share: the choice of length, and the figures."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from itertools import pairwise
+
+import numpy as np
+from pydantic import Field
+
+from tapwright.gen import limits
+from tapwright.gen.design import Band, Design, Goal
+from tapwright.gen.errors import InputError
+from tapwright.gen.methods.bands.band_figures import band_figures, band_levels, band_plots, noise_gain
+from tapwright.gen.methods.bands.band_keys import EDGE_SLACK, BandList, allowed_errors
+from tapwright.gen.methods.given import judged_design
+from tapwright.gen.methods.lengths import fewest
+from tapwright.gen.methods.linear_phase import LinearPhase
+from tapwright.gen.methods.response import Floats, decibels, frequency_text
+from tapwright.gen.spec.quantities import Samples, Table
+
+
+class BandFitKeys(Table):
+    bands: BandList = Field(description="`{ from, to, gain }`, with `weight`, `ripple` or `attenuation`.")
+    taps: Samples | None = Field(
+        None, ge=1, le=limits.MAX_SOLVED_TAPS, description="Default: the fewest that meet the bands' limits."
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    taps: Floats
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+def fit_bands(
+    fitter: Callable[[LinearPhase], Fit],
+    bands: Sequence[Band],
+    taps: int | None,
+    sample_rate: float | None,
+    antisymmetric: bool = False,
+    odd_length: bool = False,
+) -> Fit:
+    """The taps that `fitter` gives at this length, or else at the least that meets the bands' limits."""
+
+    @cache
+    def fitted(count: int) -> Fit:
+        return fitter(LinearPhase(count, antisymmetric))
+
+    def excess_at(count: int) -> float:
+        return excess_db(fitted(count).taps, bands)
+
+    if taps is not None:
+        if _blocked(LinearPhase(taps, antisymmetric), bands):
+            raise InputError(
+                f"{taps} taps give nothing at half the sample rate, which is in a passband. "
+                f"Use {taps - 1} or {taps + 1}.",
+                "taps",
+            )
+        fit = fitted(taps)
+        if excess_at(taps) > 0:
+            missed = (
+                f"{taps} taps miss the limits even in float. Leave out `taps` for the fewest that do not."
+            )
+            return replace(fit, warnings=(*fit.warnings, missed))
+        return fit
+    allowed = [limit for limit in allowed_errors(bands) if limit]
+    if not allowed:
+        raise InputError("missing. Give it, or give the bands a ripple or an attenuation to meet.", "taps")
+    require_transitions(bands)
+    transition = narrowest_transition(bands, LinearPhase(3, antisymmetric))
+    # Kaiser's estimate: each tap buys this many dB.
+    slope = 14.6 * transition
+    mean_db = -float(decibels(math.sqrt(min(allowed) * max(allowed)) / max(band.gain for band in bands)))
+    guess = max(mean_db - 13, 5) / slope
+    lengths = [
+        range(first, limits.MAX_SOLVED_TAPS + 1, 2)
+        for first in ((3,) if odd_length else (3, 2))
+        if not _blocked(LinearPhase(first, antisymmetric), bands)
+    ]
+    count = fewest(excess_at, lengths, guess, slope) if guess < 1.1 * limits.MAX_SOLVED_TAPS else None
+    if count is None:
+        raise InputError(
+            f"no filter of up to {limits.MAX_SOLVED_TAPS} taps was found that meets these limits. Widen the "
+            f"narrowest transition ({frequency_text(transition, sample_rate)}), or relax a limit.",
+            "bands",
+        )
+    fit = fitted(count)
+    return replace(fit, notes=(*fit.notes, f"{count} taps are the fewest that meet the bands in float."))
+
+
+def band_design(fit: Fit, bands: tuple[Band, ...], goal: Goal, sample_rate: float | None) -> Design:
+    """The design for symmetric taps, with the figures and plots of their bands."""
+    if has_step(bands) and not any(allowed_errors(bands)):
+        # No taps follow a step, so the figures leave out the transition that these ones make of it.
+        shown = judged_design(fit.taps[np.newaxis], (), sample_rate)
+        return replace(shown, notes=(*fit.notes, *shown.notes), warnings=fit.warnings)
+    return Design(
+        fit.taps[np.newaxis],
+        LinearPhase(len(fit.taps)).symmetry,
+        goals=(goal,),
+        bands=bands,
+        figures=lambda weights: [*band_figures(weights, [bands]), noise_gain(weights)],
+        plots=lambda weights: band_plots(weights, bands, sample_rate),
+        notes=fit.notes,
+        warnings=fit.warnings,
+    )
+
+
+def narrowest_transition(bands: Sequence[Band], form: LinearPhase) -> float:
+    """Between bands of different gain, or across a forced zero that a passband comes close to."""
+    widths = [above.low - below.high for below, above in pairwise(bands) if above.gain != below.gain]
+    if 0.0 in form.zeros and bands[0].gain:
+        widths.append(2 * bands[0].low)
+    if 0.5 in form.zeros and bands[-1].gain:
+        widths.append(2 * (0.5 - bands[-1].high))
+    return max(min(widths, default=0.5), EDGE_SLACK)
+
+
+def has_step(bands: Sequence[Band]) -> bool:
+    """Whether two bands of different gain touch."""
+    return narrowest_transition(bands, LinearPhase(1)) <= EDGE_SLACK
+
+
+def _blocked(form: LinearPhase, bands: Sequence[Band]) -> bool:
+    return 0.5 in form.zeros and bands[-1].gain != 0 and bands[-1].high >= 0.5 - EDGE_SLACK
+
+
+def excess_db(taps: Floats, bands: Sequence[Band]) -> float:
+    """How far the worst band is past its limit. At or below zero, all are met."""
+    excesses = [-math.inf]
+    for level in band_levels(taps, bands) if any(allowed_errors(bands)) else []:
+        if level.band.ripple_db is not None:
+            # A flat band at the wrong gain has no ripple, but is not what was asked for.
+            offset_db = abs(float(decibels((level.least + level.greatest) / 2 / level.band.gain)))
+            excesses.append(float(decibels(max(level.ripple_db, offset_db) / level.band.ripple_db)))
+        if level.band.attenuation_db is not None:
+            excesses.append(level.band.attenuation_db - level.attenuation_db)
+    return max(excesses)
+
+
+def require_transitions(bands: Sequence[Band]) -> None:
+    if has_step(bands):
+        raise InputError("two bands of different gain touch. Leave a transition between them.", "bands")

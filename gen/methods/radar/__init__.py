@@ -1,0 +1,1 @@
+"""The mathematics of pulses, I/Q filters and clutter cancellers."""

@@ -1,0 +1,148 @@
+"""Transmit pulses: how a spec describes one, and its complex envelope.
+
+The shapes follow Brandwood, *Fourier Transforms in Radar and Signal Processing*, chapter 3.
+"""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, model_validator
+
+from tapwright.gen import limits
+from tapwright.gen.errors import InputError
+from tapwright.gen.spec.quantities import Duration, Frequency, SpecPath, Table
+
+_BARKER = {2: "+-", 3: "++-", 4: "++-+", 5: "+++-+", 7: "+++--+-", 11: "+++---+--+-", 13: "+++++--++-+-+"}
+_GAUSSIAN_EDGE = 1e-4  # the amplitude at which a Gaussian pulse is cut
+
+# The keys that each shape needs, then those that it may have.
+_KEYS = {
+    "trapezoidal": ({"width", "rise"}, {"fall"}),
+    "rounded": ({"width", "rise"}, set()),
+    "lfm": ({"width", "bandwidth"}, set()),
+    "barker": ({"width"}, {"chips"}),
+    "file": ({"path"}, set()),
+}
+
+
+class PulseShape(Table):
+    """The transmitted pulse."""
+
+    shape: Literal[
+        "rectangular",
+        "trapezoidal",
+        "triangular",
+        "raised_cosine",
+        "rounded",
+        "gaussian",
+        "lfm",
+        "barker",
+        "file",
+    ] = Field("rectangular", description="The envelope.")
+    width: Duration | None = Field(
+        None, ge=1, le=limits.MAX_TAPS, description="Between the half-amplitude points; the whole of a code."
+    )
+    rise: Duration | None = Field(
+        None, gt=0, description="`trapezoidal`, `rounded`: the time from nothing to full amplitude."
+    )
+    fall: Duration | None = Field(None, gt=0, description="`trapezoidal`: the way back. Default: `rise`.")
+    bandwidth: Frequency | None = Field(None, description="`lfm`: the sweep. Below zero, it runs downward.")
+    chips: Literal[2, 3, 4, 5, 7, 11, 13] = Field(13, description="`barker`: the length of the code.")
+    path: SpecPath | None = Field(
+        None, description="`file`: the complex envelope, in time order, at the sample rate."
+    )
+
+    @model_validator(mode="after")
+    def _consistent(self) -> PulseShape:
+        needed, optional = _KEYS.get(self.shape, ({"width"}, set()))
+        given = {key for key in self.model_fields_set if getattr(self, key) is not None} - {"shape"}
+        if missing := needed - given:
+            raise ValueError(f"a pulse of shape {self.shape} needs {' and '.join(sorted(missing))}")
+        if extra := given - needed - optional:
+            raise ValueError(f"a pulse of shape {self.shape} has no {' or '.join(sorted(extra))}. Remove it")
+        width = self.width or 0
+        if self.rise and (self.rise + (self.fall or self.rise)) / 2 > width * (1 + 1e-9):
+            raise ValueError("the edges overlap. Their mean length may be at most the width")
+        if self.bandwidth is not None and not 0 < abs(self.bandwidth) <= 1:
+            raise ValueError("bandwidth must be more than 0, and at most the sample rate")
+        if self.shape == "barker" and width < self.chips:
+            raise ValueError(f"{self.chips} chips need a width of at least {self.chips} samples")
+        return self
+
+    @property
+    def span(self) -> float:
+        """The whole pulse's length in samples, edges included."""
+        assert self.width is not None
+        if self.shape in ("triangular", "raised_cosine"):
+            return 2 * self.width
+        if self.shape == "gaussian":
+            return self.width * math.sqrt(-math.log2(_GAUSSIAN_EDGE))
+        return self.width + ((self.rise + (self.fall or self.rise)) / 2 if self.rise else 0)
+
+
+def envelope(pulse: PulseShape, count: int | None = None) -> NDArray[Any]:
+    """The complex envelope in time order, with a peak of 1: all of it, or the middle `count` samples."""
+    if pulse.path:
+        samples = _from_file(pulse.path)
+    elif pulse.shape == "barker":
+        code = np.array([1.0 if chip == "+" else -1.0 for chip in _BARKER[pulse.chips]])
+        whole = _whole(pulse.span)
+        samples = code[((np.arange(whole) + 0.5) * pulse.chips / whole).astype(int)]
+    else:
+        count = count or _whole(pulse.span)
+        return _at_times(pulse, np.arange(count) - (count - 1) / 2)
+    if count is None:
+        return samples
+    start = count + (len(samples) - count) // 2
+    return np.pad(samples, count)[start : start + count]
+
+
+def _whole(samples: float) -> int:
+    return math.floor(samples + 0.5)
+
+
+def _at_times(pulse: PulseShape, t: NDArray[Any]) -> NDArray[Any]:
+    """The envelope at `t` samples from the middle of its span."""
+    assert pulse.width is not None
+    width = pulse.width
+    from_start, to_end = pulse.span / 2 + t, pulse.span / 2 - t
+    inside = np.minimum(from_start, to_end)
+    shaped: NDArray[Any]
+    match pulse.shape:
+        case "trapezoidal":
+            assert pulse.rise is not None
+            shaped = np.clip(np.minimum(from_start / pulse.rise, to_end / (pulse.fall or pulse.rise)), 0, 1)
+        case "triangular":
+            shaped = np.maximum(inside / width, 0)
+        case "raised_cosine":
+            shaped = np.sin(np.pi / 2 * np.maximum(inside / width, 0)) ** 2
+        case "rounded":
+            # A rectangle convolved with a raised cosine: each edge is that pulse's integral.
+            assert pulse.rise is not None
+            edge = np.clip(inside / pulse.rise, 0, 1)
+            shaped = edge - np.sin(2 * np.pi * edge) / (2 * np.pi)
+        case "gaussian":
+            shaped = np.where(inside >= 0, 2.0 ** -((2 * t / width) ** 2), 0.0)
+        case _:
+            # A sample right on an edge takes half, which keeps the pulse symmetric.
+            shaped = np.heaviside(np.round(inside, 9), 0.5)
+    if pulse.bandwidth is not None:
+        shaped = shaped * np.exp(1j * np.pi * pulse.bandwidth / width * t**2)
+    return shaped
+
+
+def _from_file(path: Path) -> NDArray[Any]:
+    from tapwright.gen.files.parsing.number_table import read_table
+
+    samples = read_table(path).signal()
+    if len(samples) > limits.MAX_TAPS:
+        raise InputError(f"has {len(samples)} samples, over the limit of {limits.MAX_TAPS}.", "pulse.path")
+    if not samples.any():
+        raise InputError("every sample of the pulse is zero. Check the file.", "pulse.path")
+    scaled: NDArray[Any] = samples / np.abs(samples).max()
+    return scaled

@@ -1,0 +1,1 @@
+"""The mathematics of fractional delays, equalisers and array beams."""

@@ -1,0 +1,175 @@
+"""The spec: what the user asks for. Each designer validates its own table."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from tapwright.gen import limits
+from tapwright.gen.errors import InputError, located
+from tapwright.gen.files.parsing.text import read_text
+from tapwright.gen.fixed.datapath import CoreKind, Target
+from tapwright.gen.fixed.formats import Overflow, Rounding
+from tapwright.gen.fixed.names import check_name, legal_name
+from tapwright.gen.spec.quantities import Context, Hertz, Samples, Table
+from tapwright.gen.spec.toml_text import parse_toml
+from tapwright.gen.spec.validation import validate
+
+CoefficientBits = Annotated[int, Field(ge=2, le=limits.MAX_COEFFICIENT_BITS)]
+OutputBits = Annotated[int, Field(ge=2, le=limits.MAX_OUTPUT_BITS)]
+FractionBits = Annotated[int, Field(ge=-limits.MAX_FRACTION_BITS, le=limits.MAX_FRACTION_BITS)]
+Effort = Literal["low", "normal", "high", "max"]
+
+
+class CoefficientsTable(Table):
+    bits: CoefficientBits | Literal["auto"] = Field(18, description="Word length; `auto` finds the fewest.")
+    fraction_bits: FractionBits | None = Field(
+        None, description="Default: as many as fit, or `bits − 1` for taps given as integer words."
+    )
+    method: Literal["optimize", "round"] = Field("optimize", description="Search the integers, or round.")
+    effort: Effort = Field("normal", description="How much work the search may do.")
+    floating_gain: bool = Field(False, description="Let the search choose the overall gain.")
+    reloadable: bool = Field(False, description="Add a port that loads new taps while running.")
+    keep_symmetry: bool = Field(
+        False, description="Fold a reloadable core; loads must then be symmetric too."
+    )
+
+
+class InputTable(Table):
+    bits: int = Field(16, ge=2, le=limits.MAX_INPUT_BITS, description="Word length.")
+    fraction_bits: FractionBits | None = Field(None, description="Default: `bits − 1`.")
+    complex: bool | None = Field(None, description="I/Q input. Default: false, unless the kind needs it.")
+
+
+class OutputTable(Table):
+    bits: OutputBits | Literal["auto"] | None = Field(None, description="Default: full precision.")
+    fraction_bits: FractionBits | None = Field(None, description="Default: as many as can never overflow.")
+    rounding: Rounding = Field("half_even", description="How dropped bits are rounded.")
+    overflow: Overflow = Field("saturate", description="What becomes of a sum that does not fit.")
+
+
+class CoreTable(Table):
+    kind: CoreKind | None = Field(None, description="Default: the natural one for the filter.")
+    target: Target = Field("generic", description="The FPGA family whose multipliers the plan should fit.")
+    decimate: int | None = Field(
+        None, ge=1, le=limits.MAX_RATE_CHANGE, description="Keep one output in this many."
+    )
+    interpolate: int | None = Field(
+        None, ge=1, le=limits.MAX_RATE_CHANGE, description="Outputs for each input."
+    )
+    channels: int = Field(1, ge=1, le=limits.MAX_CHANNELS, description="Signals that share the taps.")
+    clocks_per_sample: int = Field(
+        1, ge=1, le=limits.MAX_CLOCKS_PER_SAMPLE, description="Clocks that each input beat may take."
+    )
+    samples_per_clock: Literal[1, 2, 4, 8] = Field(1, description="Samples in each input beat.")
+    bins: int | None = Field(None, ge=1, le=limits.MAX_BINS, description="Range bins a pulse.")
+    bin_spacing: Samples | None = Field(
+        None, ge=1, le=limits.MAX_BIN_SPACING, description="From bin to bin: samples, a time or a range."
+    )
+    first_sample: Samples = Field(
+        0, ge=0, le=limits.MAX_FIRST_SAMPLE, description="Where bin 0's window starts."
+    )
+    sample_ram: bool | None = Field(
+        None, description="`range_bins`: false stores no samples, at up to twice the multipliers."
+    )
+
+
+class TopLevel(Table):
+    name: str | None = Field(None, description="The Verilog module. Default: the file's stem.")
+    sample_rate: Hertz | None = Field(None, gt=0, description="Of the input; lets other keys carry units.")
+    filter: dict[str, Any]
+    coefficients: dict[str, Any] = Field(default_factory=dict)
+    input: dict[str, Any] = Field(default_factory=dict)
+    output: dict[str, Any] = Field(default_factory=dict)
+    core: dict[str, Any] = Field(default_factory=dict)
+    burst: dict[str, Any] | None = None
+    mti: dict[str, Any] | None = None
+    scene: dict[str, Any] | None = None
+    require: dict[str, Any] = Field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Spec:
+    name: str
+    context: Context
+    filter: dict[str, Any]
+    coefficients: CoefficientsTable
+    input: InputTable
+    output: OutputTable
+    core: CoreTable
+    burst: dict[str, Any] | None
+    mti: dict[str, Any] | None
+    scene: dict[str, Any] | None
+    require: dict[str, Any]
+    document: Mapping[str, Any]  # as the user gave it
+    source: Path | None = None
+
+
+def parse_spec(document: Mapping[str, Any], source: Path | None = None) -> Spec:
+    """A spec from its tables. Paths in it are relative to `source`, or else to the working folder."""
+    with located(file=source):
+        if "filter" not in document and set(document) <= {"kind", *TopLevel.model_fields, *_FILTER_KEYS}:
+            raise InputError(
+                "missing. A spec needs a [filter] table; `tapwright new KIND` prints one.", "filter"
+            )
+        top = validate(TopLevel, dict(document), Context(homes=_homes()))
+        context = Context(top.sample_rate, source.parent if source else Path(), homes=_homes())
+        tables: dict[str, Any] = {}
+        for name, model in _TABLES.items():
+            with located(table=name):
+                tables[name] = validate(model, getattr(top, name), context)
+        coefficients = tables["coefficients"]
+        if "bits" in coefficients.model_fields_set and coefficients.bits != "auto":
+            context = replace(context, coefficient_bits=coefficients.bits)
+        return Spec(
+            name=_module_name(top.name, source, context),
+            context=context,
+            filter=top.filter,
+            burst=top.burst,
+            mti=top.mti,
+            scene=top.scene,
+            require=top.require,
+            document=document,
+            source=source,
+            **tables,
+        )
+
+
+def load_spec(path: Path) -> Spec:
+    with located(file=path):
+        return parse_spec(parse_toml(read_text(path, limits.MAX_SPEC_BYTES)), path)
+
+
+def _module_name(stated: str | None, source: Path | None, context: Context) -> str:
+    if stated is not None:
+        return check_name(stated)
+    name = legal_name(source.stem if source else "")
+    if source and name != source.stem:
+        context.notes.append(f"{source.stem!r} cannot name a module, so it is {name}. Set `name` to choose.")
+    return name
+
+
+def _homes() -> dict[str, str]:
+    """For each well-known key, where it belongs."""
+    tables = {"filter": ("kind", *_FILTER_KEYS), "require": _REQUIRE_KEYS}
+    tables |= {name: tuple(model.model_fields) for name, model in _TABLES.items()}
+    homes = {
+        key: "in " + " or ".join(f"[{name}]" for name in tables if key in tables[name])
+        for keys in tables.values()
+        for key in keys
+    }
+    return homes | dict.fromkeys(("name", "sample_rate"), "at the top of the spec, above the first [table]")
+
+
+_FILTER_KEYS = ("taps", "bands", "length", "window", "path", "values", "if_frequency", "pulses", "intervals")
+_REQUIRE_KEYS = ("passband_ripple", "stopband_attenuation", "snr_loss", "improvement_factor")
+_TABLES: dict[str, type[Table]] = {
+    "coefficients": CoefficientsTable,
+    "input": InputTable,
+    "output": OutputTable,
+    "core": CoreTable,
+}

@@ -1,0 +1,1 @@
+"""Flattens an Amaranth design into a netlist, and prints that."""

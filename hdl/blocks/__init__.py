@@ -1,0 +1,1 @@
+"""Small blocks that any kind of stage may use."""

@@ -1,0 +1,91 @@
+"""The round-and-saturate block: the only place where a datapath loses anything."""
+
+from __future__ import annotations
+
+import numpy as np
+from amaranth import Cat, Const, Module, Mux, Signal, Value, signed
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from tapwright.gen.fixed.formats import OutputFormat, shift_right, signed_bits
+
+
+class Narrow(wiring.Component):
+    """``overflow(round(wide / 2**shift))``, in a free-running pipeline of `latency` clocks.
+
+    `wide_range` is the least and the greatest input. A step that no such input needs is not built.
+
+    Ports
+    -----
+    wide : In(signed)
+    narrow : Out(signed(output.bits))
+    overflow : Out(1)
+        High while ``narrow`` is clipped or wrapped.
+    """
+
+    def __init__(self, wide_range: tuple[int, int], shift: int, output: OutputFormat) -> None:
+        self._shift, self._output = shift, output
+        self._rounded_bits, self._rounds, self._limits = _steps(wide_range, shift, output)
+        super().__init__(
+            {
+                "wide": In(signed(signed_bits(*wide_range))),
+                "narrow": Out(signed(output.bits)),
+                "overflow": Out(1),
+            }
+        )
+
+    @staticmethod
+    def latency_of(wide_range: tuple[int, int], shift: int, output: OutputFormat) -> int:
+        _, rounds, limits = _steps(wide_range, shift, output)
+        return 2 * rounds + limits
+
+    @property
+    def latency(self) -> int:
+        return 2 * self._rounds + self._limits
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        rounded = Signal(signed(self._rounded_bits), reset_less=True)
+        if self._rounds:
+            # The decision has its own clock, so that it is not in series with the carry chain.
+            floor = Signal(signed(max(1, len(self.wide) - self._shift)), reset_less=True)
+            round_up = Signal(reset_less=True)
+            m.d.sync += [floor.eq(self.wide.shift_right(self._shift)), round_up.eq(self._round_up())]
+            m.d.sync += rounded.eq(floor + round_up)
+        else:
+            m.d.comb += rounded.eq(self.wide.shift_right(self._shift))
+        if not self._limits:
+            m.d.comb += self.narrow.eq(rounded)
+            return m
+
+        output = self._output
+        limited = Signal(signed(output.bits), reset_less=True)
+        overflowed = Signal(reset_less=True)
+        # A word fits when all the bits from the new sign bit up agree: no comparator needed.
+        top = rounded[output.bits - 1 :]
+        too_big = Signal()
+        m.d.comb += too_big.eq(top.any() & ~top.all())
+        limit = Mux(rounded[-1], output.lowest, output.highest)
+        m.d.sync += limited.eq(Mux(too_big, limit, rounded) if output.overflow == "saturate" else rounded)
+        m.d.sync += overflowed.eq(too_big)
+        m.d.comb += [self.narrow.eq(limited), self.overflow.eq(overflowed)]
+        return m
+
+    def _round_up(self) -> Value:
+        """Whether the result is one more than the floor."""
+        shift, negative = self._shift, self.wide[-1]
+        bits = Cat(self.wide, negative.replicate(max(0, shift + 1 - len(self.wide))))
+        half = bits[shift - 1]
+        rest = bits[: shift - 1].any() if shift > 1 else Const(0)
+        return {
+            "half_up": half,
+            "half_even": half & (rest | bits[shift]),
+            "half_away": half & (rest | ~negative),
+            "toward_zero": negative & (half | rest),
+        }[self._output.rounding]
+
+
+def _steps(wide_range: tuple[int, int], shift: int, output: OutputFormat) -> tuple[int, bool, bool]:
+    """The rounded word's width, whether rounding takes logic, and whether the result can overflow."""
+    rounded_bits = signed_bits(*shift_right(np.array(wide_range, object), shift, output.rounding))
+    return rounded_bits, shift > 0 and output.rounding != "floor", rounded_bits > output.bits

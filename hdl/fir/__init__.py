@@ -1,0 +1,1 @@
+"""The blocks that carry out one filter's timetable."""

@@ -1,0 +1,1 @@
+"""Runs Yosys and nextpnr to measure a core's resources and clock rate."""

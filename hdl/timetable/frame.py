@@ -1,0 +1,117 @@
+"""The repeating timetable of a core: when it takes input beats and when it gives output beats.
+
+A core works in *ticks*. A tick lasts one clock, but ticks wait for input and for room at the output,
+so everything inside a frame can be fixed at build time.
+"""
+
+from __future__ import annotations
+
+from bisect import bisect_left, bisect_right
+from collections import Counter
+from dataclasses import dataclass
+from fractions import Fraction
+from math import gcd
+
+from tapwright.gen.errors import InputError
+from tapwright.gen.fixed.datapath import FixedFilter
+
+
+@dataclass(frozen=True)
+class Frame:
+    """One period, for one channel. Beats and ticks outside it are numbered on in both directions."""
+
+    ticks: int
+    takes: tuple[int, ...]  # the tick at which each input beat is taken
+    gives: tuple[int, ...]  # the tick that finishes each output beat
+    # For each output beat and each of its lanes: the newest input sample, and the tap that meets it.
+    outputs: tuple[tuple[tuple[int, int], ...], ...]
+    # The ticks run unbroken from the output's last input, while further input is stored. Otherwise
+    # they run in step with the input, and an output is worked on before all its samples are in.
+    deferred: bool = False
+
+    def tick_of(self, beat: int) -> int:
+        frames, beat = divmod(beat, len(self.takes))
+        return frames * self.ticks + self.takes[beat]
+
+    def beat_at(self, tick: int) -> int:
+        """The newest beat that has been taken by this tick."""
+        frames, tick = divmod(tick, self.ticks)
+        return frames * len(self.takes) + bisect_right(self.takes, tick) - 1
+
+    def gives_before(self, tick: int) -> int:
+        frames, tick = divmod(tick, self.ticks)
+        return frames * len(self.gives) + bisect_left(self.gives, tick)
+
+    def defer(self, ticks: int, lanes: int) -> Frame:
+        """This frame's one output, worked on in the `ticks` that follow its last input beat."""
+        start = self.beat_at(self.gives[0]) * lanes
+        outputs = tuple((newest - start, phase) for newest, phase in self.outputs[0])
+        return Frame(ticks, (0,), (ticks - 1,), (outputs,), deferred=True)
+
+
+def frame_of(stage: FixedFilter) -> Frame:
+    core = stage.core
+    if core.samples_per_clock > 1 and core.kind in ("mti", "beamformer"):
+        raise InputError(f"a {core.kind} core takes one sample a clock. Remove it.", "core.samples_per_clock")
+    if core.kind == "beamformer" and core.channels > 1:
+        raise InputError("a beamformer's beat already holds its elements. Remove it.", "core.channels")
+    return _bin_frame(stage) if core.kind == "range_bins" else _stream_frame(stage)
+
+
+def first_end_sample(stage: FixedFilter) -> int:
+    """The sample of a pulse that completes the first beat of range bins."""
+    core = stage.core
+    return core.first_sample + (core.output_lanes - 1) * core.bin_spacing + stage.coefficients.taps - 1
+
+
+def _bin_frame(stage: FixedFilter) -> Frame:
+    core = stage.core
+    lanes, spacing = core.samples_per_clock, core.bin_spacing
+    if spacing % lanes and lanes % spacing:
+        below = spacing - spacing % lanes or 1 << (spacing.bit_length() - 1)
+        raise InputError(
+            f"{spacing} samples is neither a multiple nor a divisor of samples_per_clock = {lanes}. "
+            f"Use {below} or {spacing + -spacing % lanes}.",
+            "core.bin_spacing",
+        )
+    if core.bins % core.output_lanes:
+        raise InputError(
+            f"{core.bins} bins do not fill beats of {core.output_lanes}. "
+            f"Use {core.bins + -core.bins % core.output_lanes}.",
+            "core.bins",
+        )
+    beats = max(1, spacing // lanes)
+    ticks = beats * core.clocks_per_sample
+    end = (beats - 1) * lanes + first_end_sample(stage) % lanes
+    outputs = tuple((end - later * spacing, 0) for later in reversed(range(core.output_lanes)))
+    return Frame(ticks, tuple(range(0, ticks, core.clocks_per_sample)), (ticks - 1,), (outputs,))
+
+
+def _stream_frame(stage: FixedFilter) -> Frame:
+    core = stage.core
+    up, down, lanes, clocks = core.interpolate, core.decimate, core.samples_per_clock, core.clocks_per_sample
+    rate = Fraction(lanes * up, down)
+    if lanes > 1 and rate.numerator > 1 and rate.denominator > 1:
+        raise InputError(
+            f"{lanes} samples a beat at a rate of {up}/{down} give {rate} outputs a beat. That must be "
+            "a whole number, or one over a whole number: change the rate, or use samples_per_clock = 1.",
+            "core.samples_per_clock",
+        )
+    common = gcd(lanes * up, down * core.output_lanes)
+    beats_in, beats_out = down * core.output_lanes // common, lanes * up // common
+    outputs = tuple(
+        tuple(divmod((beat * core.output_lanes + lane) * down, up) for lane in range(core.output_lanes))
+        for beat in range(beats_out)
+    )
+    completed = Counter(beat[-1][0] // lanes for beat in outputs)
+    output_bound = beats_out > beats_in * clocks
+    takes: list[int] = []
+    gives: list[int] = []
+    ticks = 0
+    for beat in range(beats_in):
+        count = completed[beat]
+        span = count if output_bound else clocks
+        takes.append(ticks)
+        gives += [ticks + -(-(output + 1) * span // count) - 1 for output in range(count)]
+        ticks += span
+    return Frame(ticks, tuple(takes), tuple(gives), outputs)

@@ -1,0 +1,157 @@
+"""Chooses how one filter's sums are laid on multipliers: the cheapest of a few candidates."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+
+from tapwright.gen import limits
+from tapwright.gen.errors import InputError
+from tapwright.gen.fixed.datapath import FixedFilter
+from tapwright.hdl.timetable.frame import Frame, frame_of
+from tapwright.hdl.timetable.multipliers import Lane, chain_rows
+from tapwright.hdl.timetable.pairing import pair_phases
+from tapwright.hdl.timetable.products import Expansion, Form, forms
+from tapwright.hdl.timetable.schedule import Row, Work, pack, pack_by_tap, pack_on_arrival
+from tapwright.hdl.timetable.size_limits import check_multipliers, check_size
+from tapwright.hdl.timetable.timetable import Timetable
+
+# The signed operands of one hard multiplier.
+_MULTIPLIER_BITS = {"xc7": (25, 18), "ecp5": (18, 18), "ice40": (16, 16)}
+# A longer chain would load one sample register with too many lanes, and outgrow a DSP column.
+_LONGEST_CHAIN = 32
+
+_Packer = Callable[[Iterable[Work], Frame], list[Row]]
+
+
+def choose_timetable(
+    stage: FixedFilter, runtime_geometry: bool = False, runtime_length: bool = False
+) -> Timetable:
+    frame = frame_of(stage)
+    check_size(stage, frame)
+    if runtime_geometry:
+        packer = pack_by_tap if runtime_length else pack
+        timetable = min((_deferred(stage, frame, form, packer, 0) for form in forms(stage)), key=_cost)
+    elif stage.core.kind == "range_bins":
+        timetable = _bin_timetable(stage, frame)
+    else:
+        timetable = min(_candidates(stage, frame), key=_cost)
+    check_multipliers(stage, timetable.multipliers)
+    return replace(timetable, runtime_geometry=runtime_geometry, runtime_length=runtime_length)
+
+
+def slices(lane: Lane) -> int:
+    """Hard multipliers that the lane takes on its target."""
+    if lane.is_shift or lane.stage.core.target == "generic":
+        return int(not lane.is_shift)
+    wide, narrow = _MULTIPLIER_BITS[lane.stage.core.target]
+    shorter, longer = sorted((lane.operand_bits, lane.factor_bits))
+    # Every piece but the top one is unsigned, and so gives up a bit.
+    return max(1, -(-(longer - 1) // (wide - 1))) * max(1, -(-(shorter - 1) // (narrow - 1)))
+
+
+def _cost(timetable: Timetable) -> tuple[int, int]:
+    """Slices in all, then in the widest lane. Ties go to the earlier candidate."""
+    counts = [slices(lane) for lane in timetable.lanes]
+    return sum(counts), max(counts)
+
+
+def _bin_timetable(stage: FixedFilter, frame: Frame) -> Timetable:
+    if stage.core.sample_ram:
+        return min(_candidates(stage, frame), key=_cost)
+    # With a bin on every clock, one long chain holds the partial sums in place of the samples.
+    packer, longest = (pack_on_arrival, 1) if frame.ticks > 1 else (pack, limits.MAX_PRODUCTS)
+    plain = min(
+        (_timetable(stage, frame, form, packer, longest, fold=False) for form in forms(stage)), key=_cost
+    )
+    if stage.core.sample_ram is False:
+        return plain
+    stored = list(_candidates(stage, frame))
+    leanest = min(stored, key=lambda timetable: timetable.multipliers)
+    if _cost(leanest)[1] > _cost(plain)[1]:
+        return plain  # the bit that folding adds does not fit the multiplier
+    return min([plain, *stored] if frame.ticks > 1 else stored, key=_cost)
+
+
+def _candidates(stage: FixedFilter, frame: Frame) -> Iterator[Timetable]:
+    """Plainest first: in step with the input, with paired phases, deferred."""
+    longest = _longest_chain(stage, frame)
+    yield from (_timetable(stage, frame, form, pack, longest) for form in forms(stage))
+    if pairing := pair_phases(stage, frame):
+        for form in forms(stage):
+            yield replace(
+                _timetable(pairing.stage, pairing.frame, form, pack, longest), stage=stage, pairing=pairing
+            )
+    if len(frame.takes) > 1 and len(frame.gives) == 1:
+        yield from (_deferred(stage, frame, form, pack, stage.core.first_sample) for form in forms(stage))
+
+
+def _longest_chain(stage: FixedFilter, frame: Frame) -> int:
+    core = stage.core
+    # A chain works ahead by ticks, which channels that take turns over several ticks do not share.
+    if core.interleaved > 1 and frame.ticks > 1:
+        return 1
+    # Without chains a swap has no delay, so there is no doubt whether that counts beats or samples.
+    if not core.pulsed and core.samples_per_clock > 1 and stage.coefficients.reloadable:
+        return 1
+    return _LONGEST_CHAIN
+
+
+def _deferred(stage: FixedFilter, frame: Frame, form: Form, packer: _Packer, first_sample: int) -> Timetable:
+    core, most_ticks = stage.core, frame.ticks
+    if core.pulsed:
+        # The next pulse may start right after this one's last bin, and complete its own first.
+        beats_to_first = (first_sample + stage.coefficients.taps - 1) // core.samples_per_clock + 1
+        most_ticks = min(most_ticks, beats_to_first * core.clocks_per_sample)
+    works = _works(stage, frame, form, fold=True)
+    # The frame is as short as its multipliers allow. Packed by tap, tracks do not share them.
+    shared = works if packer is pack else [work for work in works if work.track == 0]
+    ticks = min(most_ticks, -(-len(shared) // max(1, _bound(shared, most_ticks))))
+    timetable = _timetable(stage, frame.defer(ticks, core.samples_per_clock), form, packer)
+    return replace(timetable, bound=_bound(works, frame.ticks))
+
+
+def _timetable(
+    stage: FixedFilter, frame: Frame, form: Form, packer: _Packer, longest_chain: int = 1, fold: bool = True
+) -> Timetable:
+    works = _works(stage, frame, form, fold)
+    if not works:
+        raise InputError("every tap that this rate change uses is zero. Lower it.", "core.decimate")
+    rows = packer(works, frame)
+    if shifts := [work for work in works if work.product.is_shift]:
+        # A shift may as well ride in a multiplier that has ticks to spare.
+        multiplies = packer([work for work in works if not work.product.is_shift], frame)
+        if len(multiplies) < len(rows):
+            rows = multiplies + packer(shifts, frame)
+    stride = 1 if frame.ticks == 1 else stage.core.interleaved
+    chains = chain_rows(stage, frame, rows, longest_chain, stride)
+    return Timetable(stage, frame, form, tuple(chains), _bound(works, frame.ticks))
+
+
+def _works(stage: FixedFilter, frame: Frame, form: Form, fold: bool) -> list[Work]:
+    """Every product of a frame. Tracks are numbered by output lane, then channel, then the form's own."""
+    core = stage.core
+    interleaved = core.interleaved
+    # With one tick a frame, channels are no more than a filter whose taps lie further apart.
+    beat_stride = interleaved if frame.ticks == 1 else 1
+    expansion = Expansion(stage, form, fold, beat_stride)
+    # A swap of taps must take effect within as many input beats as there are taps.
+    most_lead = (
+        stage.coefficients.taps * beat_stride // interleaved if stage.coefficients.reloadable else None
+    )
+    works = []
+    for due, lanes in zip(frame.gives, frame.outputs, strict=True):
+        places = [(lane, channel) for lane in lanes for channel in range(stage.output_columns)]
+        for index, ((newest, phase), channel) in enumerate(places):
+            for track in range(len(form.tracks)):
+                for product in expansion.products(track, channel, newest, phase):
+                    beat = max(term.beat for term in product.terms)
+                    if most_lead is not None:
+                        beat = max(beat, frame.beat_at(due) - most_lead)
+                    age = due if frame.deferred else due - frame.tick_of(beat)
+                    works.append(Work(product, index * len(form.tracks) + track, due, age))
+    return works
+
+
+def _bound(works: list[Work], ticks: int) -> int:
+    return -(-sum(not work.product.is_shift for work in works) // ticks)

@@ -1,0 +1,48 @@
+"""Refuses cores past the stated limits, before the work of planning them where it can."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from tapwright.gen import limits
+from tapwright.gen.errors import InputError
+from tapwright.gen.fixed.datapath import FixedFilter
+from tapwright.hdl.timetable.frame import Frame
+
+
+def check_size(stage: FixedFilter, frame: Frame) -> None:
+    core, coefficients = stage.core, stage.coefficients
+    if frame.ticks > limits.MAX_SCHEDULE_CLOCKS:
+        raise InputError(
+            f"the core's timetable would repeat only after {frame.ticks} clocks, and the limit is "
+            f"{limits.MAX_SCHEDULE_CLOCKS}. Lower it.",
+            "core.clocks_per_sample",
+        )
+    outputs = len(frame.gives) * core.output_lanes * stage.input_columns
+    products = outputs * -(-coefficients.taps // core.interpolate) * stage.input.components
+    if products * coefficients.format.components > limits.MAX_PRODUCTS:
+        raise InputError(
+            f"the core would form more than {limits.MAX_PRODUCTS} different products. "
+            "Use fewer taps, channels or samples a clock.",
+            "core",
+        )
+    stored = coefficients.taps * core.channels * stage.input.components * stage.input.bits
+    if stored * (core.bins if core.kind == "mti" else 1) > limits.MAX_HISTORY_BITS:
+        raise InputError(
+            f"the history would take more than {limits.MAX_HISTORY_BITS >> 20} Mbit of RAM. "
+            "Use fewer bins, taps or channels.",
+            "core",
+        )
+    # Folding and three-multiplier products together save less than a factor of three.
+    share = 1.0 if coefficients.reloadable else np.mean(np.bitwise_count(coefficients.words) > 1)
+    check_multipliers(stage, int(products * coefficients.format.components * share / (3 * frame.ticks)))
+
+
+def check_multipliers(stage: FixedFilter, least: int) -> None:
+    if least > limits.MAX_MULTIPLIERS:
+        clocks = stage.core.clocks_per_sample * -(-least // limits.MAX_MULTIPLIERS)
+        raise InputError(
+            f"this needs at least {least} multipliers, and the limit is {limits.MAX_MULTIPLIERS}. "
+            f"Use fewer taps, or share them with clocks_per_sample = {clocks} or more.",
+            "core",
+        )

@@ -1,0 +1,65 @@
+"""One filter's arithmetic, tick by tick: all that the hardware blocks are built from."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from tapwright.gen.fixed.datapath import FixedFilter
+from tapwright.hdl.timetable.frame import Frame
+from tapwright.hdl.timetable.multipliers import Chain, Lane
+from tapwright.hdl.timetable.pairing import Pairing
+from tapwright.hdl.timetable.products import Form
+
+
+@dataclass(frozen=True, eq=False)
+class Timetable:
+    stage: FixedFilter
+    frame: Frame
+    form: Form
+    chains: tuple[Chain, ...]
+    bound: int  # multipliers, if each of this form were busy on every clock
+    pairing: Pairing | None = None
+    runtime_geometry: bool = False
+    runtime_length: bool = False
+
+    @cached_property
+    def lanes(self) -> tuple[Lane, ...]:
+        return tuple(lane for chain in self.chains for lane in chain.lanes)
+
+    @property
+    def multipliers(self) -> int:
+        return sum(not lane.is_shift for lane in self.lanes)
+
+    @property
+    def interleaved(self) -> int:
+        return self.stage.core.interleaved
+
+    @property
+    def switchable(self) -> bool:
+        return self.stage.coefficients.reloadable or self.stage.selectable_sets > 1
+
+    @cached_property
+    def reload_delay(self) -> int:
+        """Work on an output starts this many beats before its last, and its taps must be settled by then."""
+        if self.stage.core.pulsed or not self.switchable:
+            return 0
+        return max(lead for lane in self.lanes for lead in lane.leads.values())
+
+    @property
+    def scatters(self) -> bool:
+        """Whether outputs are finished out of order, for the output buffer to sort."""
+        return self.pairing is not None and self.pairing.in_turn
+
+    @cached_property
+    def turn_ends(self) -> set[int]:
+        """Ticks after which the next channel takes its turn. Outputs in order need a turn each."""
+        frame = self.frame
+        return {(tick - 1) % frame.ticks for tick in frame.takes} | set(() if self.scatters else frame.gives)
+
+    @cached_property
+    def most_lag(self) -> int:
+        """The most beats that can lie between the newest of the history and the one a tick counts from."""
+        if self.frame.deferred:
+            return self.interleaved * (self.frame.ticks - 1)
+        return self.interleaved - 1 if len(self.turn_ends) > len(self.frame.takes) else 0

@@ -1,0 +1,188 @@
+"""What the stimulus brought about, counted from the transfers that were logged and compared."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from tapwright.gen.files.manifest import Manifest
+from tapwright.gen.fixed.datapath import Datapath, FixedFilter
+from tapwright.gen.fixed.formats import shift_right
+from tapwright.sim.checks.floats import StageRun, filter_stages
+from tapwright.sim.checks.scoreboard import Expected, ExpectedPulses
+from tapwright.sim.checks.verification import Cover
+from tapwright.sim.standalone.transcript import Transcript
+from tapwright.sim.wire.episode import Episode
+from tapwright.sim.wire.interface import OPTIONAL, Interface
+
+
+@dataclass
+class Tally:
+    counts: Counter[str] = field(default_factory=Counter)
+    sets: set[tuple[str, int]] = field(default_factory=set)  # stage and set
+    exposure: dict[str, tuple[int, int]] = field(default_factory=dict)
+
+    def count_episode(self, episode: Episode, expected: Expected, log: Transcript) -> None:
+        if episode.loads:
+            offered_after = episode.loads["earliest"][episode.loads["s_axis_reload_tlast"]]
+            self.counts["hurried_loads"] += int(
+                (np.diff(offered_after[: len(expected.loads.starts)]) <= 2).sum()
+            )
+        self.counts.update(
+            sink_stalls=log.sink_stalls,
+            source_stalls=log.source_stalls,
+            gaps=0 if episode.gaps is None else int(np.count_nonzero(episode.gaps[1 : log.inputs.count])),
+            busy_resets=log.outputs.count < expected.count,
+            loads=len(expected.loads.starts),
+            load_resets=bool(episode.loads) and not episode.drained,
+            dropped_loads=expected.loads.dropped,
+            early_tlast=expected.errors["channel_error"],
+        )
+        if episode.drained and expected.count:
+            self.sets |= {("filter", int(set)) for set in np.unique(expected.sets)}
+            if isinstance(expected, ExpectedPulses):
+                self._count_pulses(expected)
+
+    def count_sums(self, run: StageRun) -> None:
+        stage, sums = run.stage, run.output("fixed").sums
+        if not sums.size:
+            return
+        words = shift_right(sums, stage.shift, stage.output.rounding)
+        found = {
+            "above": words > stage.output.highest,
+            "below": words < stage.output.lowest,
+            "least": sums == stage.sum_range[0],
+            "greatest": sums == stage.sum_range[1],
+        }
+        if stage.shift > 0:
+            dropped = sums.astype(object if stage.shift > 62 else sums.dtype) & ((1 << stage.shift) - 1)
+            tie = dropped == 1 << (stage.shift - 1)
+            found |= {"positive_ties": tie & (sums > 0), "negative_ties": tie & (sums < 0)}
+        self.counts.update({f"{run.name}.{key}": np.count_nonzero(mask) for key, mask in found.items()})
+
+    def add(self, other: Tally) -> None:
+        self.counts.update(other.counts)
+        self.sets |= other.sets
+        for name, exposure in other.exposure.items():
+            self.exposure[name] = max(exposure, self.exposure.get(name, exposure))
+
+    def covers(self, manifest: Manifest, interface: Interface) -> Iterator[Cover]:
+        datapath = manifest.datapath
+        for name, stage in filter_stages(datapath).items():
+            yield from self._stage_covers(datapath, name, stage)
+        for key, label in _events(datapath, interface):
+            yield Cover(key, label, int(self.counts[key]), 1)
+        for group, what in OPTIONAL.items():
+            if group[0] in interface.absent:
+                yield Cover(group[0], what.capitalize(), 0, 1, f"The module has no {', '.join(group)}.")
+
+    def _count_pulses(self, expected: ExpectedPulses) -> None:
+        core, taps = expected.stage.core, expected.stage.coefficients.taps
+        full = (
+            core.bins if core.kind == "mti" else core.first_sample + (core.bins - 1) * core.bin_spacing + taps
+        )
+        for pulse, output in zip(expected.pulses, expected.per_pulse, strict=True):
+            built = pulse.geometry is None
+            self.counts.update(
+                short_pulses=built and len(pulse.samples) < full,
+                long_pulses=built and len(pulse.samples) >= full + core.samples_per_clock,
+                last_bins=built and len(output.words) == core.bins,
+                syncs=pulse.stagger_sync,
+                geometries=not built and len(output.words) > 0,
+                lengths=pulse.loaded is not None and pulse.loaded.shape[1] < taps and len(output.words) > 0,
+                weak_bursts=output.burst_weak,
+                strong_bursts=output.burst_phasor is not None and not output.burst_weak,
+            )
+            if len(output.words):
+                self.sets.add(("mti", output.set))
+
+    def _stage_covers(self, datapath: Datapath, name: str, stage: FixedFilter) -> Iterator[Cover]:
+        prefix = {"filter": "Filter: ", "burst": "Burst: ", "mti": "MTI: "}[name] * datapath.is_chain
+
+        def cover(key: str, label: str, hit: int, goal: int, note: str = "") -> Cover:
+            label = prefix + label if prefix else label[0].upper() + label[1:]
+            return Cover(f"{name}.{key}" if prefix else key, label, int(hit), goal, note)
+
+        def event(key: str, label: str, reachable: bool, why_not: str) -> Cover:
+            return cover(
+                key, label, self.counts[f"{name}.{key}"], int(reachable), "" if reachable else why_not
+            )
+
+        exposed, products = self.exposure.get(name, (0, 1))
+        hidden = "The others may change too little to reach an output this narrow." * (exposed < products)
+        yield cover("taps", "products in which a tap 1 LSB off would show", exposed, products, hidden)
+        if stage.coefficients.sets > 1 and stage.core.kind != "beamformer":
+            used = sum(user == name for user, _ in self.sets)
+            yield cover("sets", "coefficient sets used", used, stage.coefficients.sets)
+        least, greatest = _reachable_sums(datapath, name, stage)
+        if name != "mti" and not stage.coefficients.reloadable:
+            yield event("least", "the least possible sum", True, "")
+            yield event("greatest", "the greatest possible sum", True, "")
+        lowest, highest = shift_right(np.array([least, greatest], object), stage.shift, stage.output.rounding)
+        verb = "clipped" if stage.output.overflow == "saturate" else "wrapped"
+        yield event(
+            "above", f"outputs {verb} at the top", highest > stage.output.highest, "No input reaches it."
+        )
+        yield event(
+            "below", f"outputs {verb} at the bottom", lowest < stage.output.lowest, "No input reaches it."
+        )
+        if stage.shift > 0:
+            half = 1 << (stage.shift - 1)
+            step = (
+                1 if stage.coefficients.reloadable else math.gcd(*stage.coefficients.words.ravel().tolist())
+            )
+            # The sums are multiples of `step`, so the first tie among them is one too.
+            first = math.lcm(step, half) if half % math.gcd(step, 2 * half) == 0 else math.inf
+            for key, label, room in (
+                ("positive_ties", "above", greatest),
+                ("negative_ties", "below", -least),
+            ):
+                yield event(key, f"rounding ties {label} zero", first <= room, "These taps cannot give one.")
+
+
+def _reachable_sums(datapath: Datapath, name: str, stage: FixedFilter) -> tuple[int, int]:
+    """Limits on a stage's sum. An MTI's input words are wider than the bins that the filter can give it."""
+    least, greatest = stage.sum_range
+    if name != "mti":
+        return least, greatest
+    first = datapath.filter
+    largest = max(map(abs, first.sum_range)) * 2.0 ** (
+        stage.input.fraction_bits - first.output.fraction_bits - first.shift
+    )
+    turned = math.sqrt(2) if datapath.burst and datapath.burst.correct else 1
+    reach = math.ceil((largest * turned * 1.02 + 2) * np.abs(stage.coefficients.words).sum(axis=(1, 2)).max())
+    return max(least, -reach), min(greatest, reach)
+
+
+def _events(datapath: Datapath, interface: Interface) -> Iterator[tuple[str, str]]:
+    stage = datapath.filter
+    yield "gaps", "Gaps in the input"
+    yield "sink_stalls", "Clocks on which the output was stalled"
+    yield "source_stalls", "Stalls that reached the input"
+    yield "busy_resets", "Resets with outputs still to come"
+    if stage.core.pulsed:
+        yield "last_bins", "Pulses that reached the last bin"
+        yield "long_pulses", "Pulses that ran on past it"
+        least = 1 if stage.core.kind == "mti" else stage.core.first_sample + stage.coefficients.taps
+        if least + (stage.core.bins - 1) * stage.core.bin_spacing > stage.core.samples_per_clock:
+            yield "short_pulses", "Pulses cut short"
+    if "stagger_sync" in interface:
+        yield "syncs", "Pulses with stagger_sync"
+    if "channel_error" in interface:
+        yield "early_tlast", "Beats with an early tlast"
+    if datapath.burst:
+        yield "strong_bursts", "Bursts above the threshold"
+        yield "weak_bursts", "Weak bursts"
+    if stage.coefficients.reloadable:
+        yield "loads", "Loads while running"
+        yield "hurried_loads", "Loads back to back"
+        yield "dropped_loads", "Loads that must be dropped"
+        yield "load_resets", "Resets during or just after a load"
+    if "cfg_enable" in interface:
+        yield "geometries", "Pulses with run-time geometry"
+    if datapath.runtime_length and stage.load_length > stage.core.samples_per_clock:
+        yield "lengths", "Pulses with a shorter window"

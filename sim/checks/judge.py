@@ -1,0 +1,178 @@
+"""Holding what the bench logged against the models and the manifest."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from tapwright.gen.fixed.formats import Words
+from tapwright.sim.checks.coverage import Tally
+from tapwright.sim.checks.floats import against_designed, against_exact_turn, against_quantized, stage_runs
+from tapwright.sim.checks.measured_loss import Loss
+from tapwright.sim.checks.scoreboard import Expected, ExpectedPulses
+from tapwright.sim.standalone.transcript import Transcript
+from tapwright.sim.wire.beats import Bytes, from_beats, unpack
+from tapwright.sim.wire.bench import Bench
+from tapwright.sim.wire.episode import Episode
+from tapwright.sim.wire.transfers import Transfers
+
+
+@dataclass
+class Findings:
+    """All that one seed showed."""
+
+    compared: Counter[str] = field(default_factory=Counter)  # by check; also `inputs`, `outputs`
+    problems: list[tuple[str, str, str]] = field(default_factory=list)  # check, episode, message
+    latency: int | None = None
+    rate: float | None = None
+    tally: Tally = field(default_factory=Tally)
+    loss: Loss = field(default_factory=Loss)
+    waves: bytes | None = None
+
+
+@dataclass
+class Judge:
+    """Takes a seed's episodes in order."""
+
+    bench: Bench
+    findings: Findings
+    _last_end: int = 1  # the bench starts its first reset on its first clock
+    _first_wait: int | None = None
+
+    def episode(self, episode: Episode, expected: Expected, log: Transcript) -> None:
+        findings, datapath = self.findings, self.bench.manifest.datapath
+
+        def record(check: str, count: int, problem: str | None) -> None:
+            findings.compared[check] += count
+            if problem:
+                findings.problems.append((check, episode.name, problem))
+
+        findings.compared.update(inputs=log.inputs.count, outputs=log.outputs.count)
+        findings.compared["protocol"] = log.end
+        if log.fault:
+            record(
+                "protocol",
+                0,
+                f"{log.fault}, after {log.inputs.count} input and {log.outputs.count} output beats.",
+            )
+        rows = self.bench.logged("output", log.lines)[: expected.count]
+        beats = unpack(
+            rows[:, self.bench.records["output"].spans["m_axis_tdata"]], datapath.output.padded_bits
+        )
+        complete = episode.drained and not log.fault
+        problem = self._wrong_beat(expected, rows, beats, log) or self._wrong_count(expected, log, complete)
+        record("bit_exact", beats.size, problem or self._wrong_status(expected, log, complete))
+
+        turns = expected.stage.core.interleaved
+        whole = beats[: len(beats) - len(beats) % turns]
+        words = from_beats(whole, expected.stage.core.output_lanes, datapath.output.components, turns)
+        last = "mti" if datapath.mti else None if datapath.burst and datapath.burst.correct else "filter"
+        for run in stage_runs(expected):
+            record("float_quantized", *against_quantized(run))
+            record(
+                "float_bound",
+                *against_designed(run, words if run.name == last else run.output("fixed").words),
+            )
+            if complete:
+                findings.tally.count_sums(run)
+        if datapath.burst and datapath.burst.correct and isinstance(expected, ExpectedPulses):
+            record("float_bound", *against_exact_turn(datapath.burst, expected))
+        if log.fault:
+            return
+        record("rate", 0, self._slow_to_start(episode, log))
+        findings.tally.count_episode(episode, expected, log)
+        if episode.measures_loss and len(beats) == expected.count > 0:
+            findings.loss.measure(expected, words)
+            if findings.latency is None:
+                findings.latency = log.outputs.time_of(0) - log.inputs.time_of(expected.latency_from)
+                findings.rate = (log.inputs.count - 1) / log.inputs.span if log.inputs.span else None
+                record("latency", 1, self._wrong_latency(findings.latency))
+        if episode.steady:
+            record("rate", log.inputs.count, self._too_slow(expected, log))
+
+    def _wrong_beat(self, expected: Expected, rows: Bytes, beats: Words, log: Transcript) -> str | None:
+        record = self.bench.records["output"]
+        actual = {name: record.numbers(rows, name) for name in record.spans if name != "m_axis_tdata"}
+        found = _first_difference(expected.ports, {"m_axis_tdata": beats} | actual)
+        if found is None:
+            return None
+        port, beat, word, difference, wrong = found
+        what = expected.locate(beat, word) if port == "m_axis_tdata" else f"{port} of output beat {beat}"
+        clock = log.outputs.time_of(beat)
+        return f"{what}: {difference}, at clock {clock}. {wrong} of {len(rows)} beats differ."
+
+    def _wrong_count(self, expected: Expected, log: Transcript, complete: bool) -> str | None:
+        given, due = log.outputs.count, expected.count
+        if given > due:
+            clock = log.outputs.time_of(due)
+            return f"extra output from clock {clock}: {given} beats came, and {due} were due."
+        if complete and given < due:
+            return (
+                f"missing output: {given} beats came, and {due} were due. "
+                f"Timed out waiting for {expected.locate(given, 0)}, at clock {log.end}."
+            )
+        return None
+
+    def _wrong_status(self, expected: Expected, log: Transcript, complete: bool) -> str | None:
+        counts = {port: (log.errors[port], due) for port, due in expected.errors.items()}
+        counts["burst_valid"] = len(log.bursts), len(expected.bursts.get("burst_weak", ()))
+        for port, (given, due) in counts.items():
+            if port in self.bench.interface and (given > due or (complete and given < due)):
+                return f"{port} was high on {given} clocks, and should have been on {due}."
+        burst = self.bench.manifest.datapath.burst
+        if burst and log.bursts:
+            record, rows = self.bench.records["burst"], self.bench.logged("burst", "".join(log.bursts))
+            phasors = unpack(rows[:, record.spans["burst_phasor"]], burst.filter.output.padded_bits)
+            actual = {"burst_phasor": phasors, "burst_weak": record.numbers(rows, "burst_weak")}
+            if found := _first_difference(expected.bursts, actual):
+                return f"{found[0]} of burst {found[1]}: {found[3]}."
+        return None
+
+    def _wrong_latency(self, measured: int) -> str | None:
+        declared = self.bench.manifest.hardware.latency
+        if measured == declared:
+            return None
+        return (
+            f"the latency is {measured} clocks, and the manifest declares {declared}. "
+            "If you changed it on purpose, set core.latency there, or give the Verilog with --rtl."
+        )
+
+    def _slow_to_start(self, episode: Episode, log: Transcript) -> str | None:
+        """What a core did before a reset must not change how soon it is ready after it."""
+        started, self._last_end = self._last_end + episode.resets + 1, log.end
+        if not log.inputs.count or episode.loads or (episode.gaps is not None and episode.gaps[0]):
+            return None
+        if episode.stall_bits or episode.wait_for_valid:
+            return None
+        wait = log.inputs.time_of(0) - started
+        if self._first_wait is None:
+            self._first_wait = wait
+        if wait <= self._first_wait:
+            return None
+        return f"input waited {wait} clocks after the reset at clock {started - 1}, not {self._first_wait}."
+
+    def _too_slow(self, expected: Expected, log: Transcript) -> str | None:
+        if log.inputs.span <= expected.most_clocks:
+            return None
+        hardware = self.bench.manifest.hardware
+        return (
+            f"with its output ready, the core took {log.inputs.count} beats in {log.inputs.span + 1} clocks. "
+            f"The manifest declares {hardware.beats} in every {hardware.clocks}."
+        )
+
+
+def _first_difference(expected: Transfers, actual: Transfers) -> tuple[str, int, int, str, int] | None:
+    """The port, beat and word of the earliest difference, its two values, and how many beats differ."""
+    earliest, wrong_beats = None, set[int]()
+    for port, values in actual.items():
+        if not len(values):
+            continue
+        got, due = (part[: len(values)].reshape(len(values), -1) for part in (values, expected[port]))
+        wrong = np.argwhere(got != due)
+        wrong_beats.update(wrong[:, 0].tolist())
+        if len(wrong) and (earliest is None or wrong[0, 0] < earliest[1]):
+            beat, word = map(int, wrong[0])
+            earliest = port, beat, word, f"expected {int(due[beat, word])}, got {int(got[beat, word])}"
+    return None if earliest is None else (*earliest, len(wrong_beats))

@@ -1,0 +1,150 @@
+"""The fixed-against-float loss, measured on the Verilog's output for full-range white noise."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tapwright.gen.figures import Curve, Figure, Plot
+from tapwright.gen.fixed.datapath import Datapath
+from tapwright.gen.fixed.formats import Words, from_components
+from tapwright.sim.checks.scoreboard import Expected, ExpectedPulses
+
+_LONGEST_SEGMENT, _SHORTEST_SEGMENT = 512, 16
+_FLOOR_DB = -400.0
+
+
+@dataclass
+class Loss:
+    """Running totals, so that episodes and seeds add up."""
+
+    totals: Counter[str] = field(default_factory=Counter)
+    worst: float = 0.0
+    # By the length of a segment: the number of segments, and the power of Verilog, float and difference.
+    spectra: dict[int, tuple[int, NDArray[np.float64]]] = field(default_factory=dict)
+
+    def measure(self, expected: Expected, words: Words) -> None:
+        """`words` are the Verilog's whole output for one episode."""
+        quantized, designed = expected.output("quantized").words, expected.output("float").words
+        actual, kept = words.astype(float), ~expected.output().overflow
+        # Where nothing is rounded, all that a difference could show is float64's own error.
+        exact = not expected.manifest.datapath.is_chain and expected.stage.shift <= 0
+        parts = {
+            "signal": designed,
+            "coefficients": quantized - designed,
+            "output": (actual - quantized) * (not exact),
+        }
+        parts["error"] = parts["coefficients"] + parts["output"]
+        self.totals.update({name: np.square(part[kept]).sum() for name, part in parts.items()})
+        self.totals.update(
+            bias=parts["output"][kept].sum(), words=actual[kept].size, clipped=actual[~kept].size
+        )
+        self.worst = max(self.worst, float(np.abs(parts["error"][kept]).max(initial=0)))
+        self._add_spectra(
+            np.stack(
+                [_rows(expected, from_components(part)) for part in (actual, designed, actual - designed)]
+            )
+        )
+
+    def add(self, other: Loss) -> None:
+        self.totals.update(other.totals)
+        self.worst = max(self.worst, other.worst)
+        for length, spectra in other.spectra.items():
+            self._accumulate(length, *spectra)
+
+    def figures(self) -> list[Figure]:
+        totals = self.totals
+        if not totals["words"] or not totals["signal"]:
+            return []
+
+        def ratio(key: str, label: str, noise: str) -> Figure:
+            return Figure(
+                key,
+                label,
+                10 * math.log10(totals["signal"] / totals[noise]) if totals[noise] else math.inf,
+                "dB",
+            )
+
+        return [
+            ratio("sqnr", "Signal to quantization noise", "error"),
+            ratio("sqnr_coefficients", "SQNR of the coefficients alone", "coefficients"),
+            ratio("sqnr_output", "SQNR of the rounding alone", "output"),
+            Figure("rounding_bias", "Rounding bias", float(totals["bias"] / totals["words"]), "LSB"),
+            Figure("worst_error", "Worst difference from float", self.worst, "LSB"),
+        ]
+
+    def notes(self) -> list[str]:
+        clipped, words = self.totals["clipped"], self.totals["words"]
+        share = f"{clipped / (clipped + words):.2%}" if clipped else ""
+        return [
+            f"Full-range noise overflowed {share} of the outputs. The measured loss leaves those out."
+        ] * bool(clipped)
+
+    def plots(self, datapath: Datapath) -> list[Plot]:
+        if not self.spectra:
+            return []
+        length, (count, power) = max(self.spectra.items(), key=lambda item: item[0] * item[1][0])
+        frequencies = np.fft.fftshift(np.fft.fftfreq(length))
+        full_scale = float(datapath.output.lowest) ** 2
+        levels = 10 * np.log10(
+            np.maximum(np.fft.fftshift(power, axes=1) / count / full_scale, 10 ** (_FLOOR_DB / 10))
+        )
+        shown = np.full(length, True) if datapath.output.complex else frequencies >= 0
+        scale, unit = _frequency_axis(datapath)
+        curves = [
+            Curve(label, frequencies[shown] * scale, level[shown])
+            for label, level in zip(("Verilog", "Float", "Difference"), levels, strict=True)
+            if level.max() > _FLOOR_DB
+        ]
+        title = "Output spectrum for white noise"
+        return [
+            Plot(
+                "output_spectrum", title, f"Frequency ({unit})", "Density (dBFS over the band)", tuple(curves)
+            )
+        ]
+
+    def _add_spectra(self, signals: NDArray[np.complex128]) -> None:
+        """Welch's method, under a window whose sidelobes lie below any stopband."""
+        available = signals.shape[2]
+        length = min(_LONGEST_SEGMENT, 1 << available.bit_length() >> 1)
+        while length > 4 * _SHORTEST_SEGMENT and signals[0].size < 8 * length:
+            length //= 2
+        if length >= _SHORTEST_SEGMENT:
+            window = np.kaiser(length, min(20, length / 3))
+            segments = np.lib.stride_tricks.sliding_window_view(signals, length, axis=2)[:, :, :: length // 2]
+            power = (
+                np.square(np.abs(np.fft.fft(segments * window))).sum(axis=(1, 2)) / np.square(window).sum()
+            )
+            self._accumulate(length, segments.shape[1] * segments.shape[2], power)
+
+    def _accumulate(self, length: int, count: int, power: NDArray[np.float64]) -> None:
+        earlier = self.spectra.get(length, (0, 0 * power))
+        self.spectra[length] = earlier[0] + count, earlier[1] + power
+
+
+def _slow_time(datapath: Datapath) -> bool:
+    return datapath.mti is not None or datapath.filter.core.kind == "mti"
+
+
+def _rows(expected: Expected, signal: NDArray[np.complex128]) -> NDArray[np.complex128]:
+    """An output's evenly spaced runs: channels, a pulse's bins, or a bin's pulses after an MTI."""
+    if not isinstance(expected, ExpectedPulses):
+        return signal.T
+    pulses = signal.reshape(-1, max(len(output.words) for output in expected.per_pulse), signal.shape[1])
+    along = np.moveaxis(pulses, 0 if _slow_time(expected.manifest.datapath) else 1, -1)
+    return along.reshape(-1, along.shape[-1])
+
+
+def _frequency_axis(datapath: Datapath) -> tuple[float, str]:
+    core = datapath.filter.core
+    if _slow_time(datapath):
+        return 1, "cycles a pulse"
+    if datapath.sample_rate is None:
+        return 1, "cycles a bin" if core.pulsed else "cycles an output sample"
+    rate = datapath.sample_rate * core.interpolate / (core.bin_spacing if core.pulsed else core.decimate)
+    power = min(3, max(0, int(math.log10(rate / 2) // 3)))
+    return rate / 1000**power, ("Hz", "kHz", "MHz", "GHz")[power]

@@ -1,0 +1,1 @@
+"""What the regression sends into a core: signals, hard inputs, stalls, resets and loads."""

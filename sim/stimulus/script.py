@@ -1,0 +1,267 @@
+"""The episodes of one seed: signals, probes, stalls, resets and everything on the control ports."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+
+from tapwright.gen.files.manifest import Manifest
+from tapwright.gen.model import Pulse
+from tapwright.sim.stimulus.pacing import Pacer
+from tapwright.sim.stimulus.probes import Prober
+from tapwright.sim.stimulus.reloads import reload_episodes
+from tapwright.sim.stimulus.route import chain_episodes
+from tapwright.sim.stimulus.signals import Signals
+from tapwright.sim.wire.episode import Episode
+from tapwright.sim.wire.interface import Interface
+from tapwright.sim.wire.transfers import Transfers, joined
+
+_EPISODE_SAMPLES = 1 << 18  # of the bulk, which bounds the size of the models' arrays
+_QUICK_SAMPLES, _FILLING_SAMPLES = 1 << 12, 1 << 21
+_SWEPT_CLOCKS = 64
+_MOST_SWEEP_CLOCKS = 200_000
+_THOROUGH_SAMPLES = 2_000  # from here on, the short episodes are repeated more often
+
+
+@dataclass(frozen=True)
+class Stimulus:
+    """`samples` is the length of the bulk of noise. All else is as long as the core needs."""
+
+    manifest: Manifest
+    interface: Interface
+    seed: int
+    samples: int
+    own_rtl: bool = False
+    # For each stage, the products in which a tap 1 LSB off would change an output, and all of them.
+    # Known once the episodes are made.
+    exposure: dict[str, tuple[int, int]] = field(default_factory=dict)
+
+    def episodes(self) -> Iterator[Episode]:
+        for episode in self._for_every_port():
+            for name in self.interface.absent:
+                episode.beats.pop(name, None)
+            yield episode
+
+    def _for_every_port(self) -> Iterator[Episode]:
+        signals = Signals(self.manifest.datapath, np.random.default_rng(self.seed))
+        repeats = 3 if self.samples >= _THOROUGH_SAMPLES else 1
+        writer = _Writer(signals, Pacer(self.manifest, signals.rng), self.interface, repeats)
+        yield from writer.plain(self.samples)
+        if self.manifest.datapath.is_chain:
+            yield from chain_episodes(signals, writer.pacer, repeats, self.exposure)
+        else:
+            yield from writer.probing(self.exposure)
+        yield from writer.stalls(junk_padding=not self.own_rtl)
+        yield from writer.reset_sweep(min(_MOST_SWEEP_CLOCKS, 8_000 + 2 * self.samples))
+        yield from writer.resets()
+        if signals.core.pulsed:
+            yield from writer.uneven_pulses()
+        if signals.stage.coefficients.reloadable:
+            yield from reload_episodes(signals, writer.pacer, writer.with_controls, repeats)
+
+
+@dataclass(frozen=True)
+class _Writer:
+    signals: Signals
+    pacer: Pacer
+    interface: Interface
+    repeats: int
+
+    @property
+    def rng(self) -> np.random.Generator:
+        return self.signals.rng
+
+    def span(self, outputs: int) -> int:
+        """Samples that fill the filter and then give so many output beats."""
+        core = self.signals.core
+        if core.pulsed:
+            return self.signals.priming * self.signals.brief_pulse + min(
+                outputs * max(core.bin_spacing, core.samples_per_clock),
+                (1 + outputs // 16) * self.signals.brief_pulse,
+            )
+        step = max(core.samples_per_clock, min(core.decimate // core.interpolate, 16))
+        return self.signals.memory + max(2, outputs // min(core.interleaved, 4)) * step
+
+    def overfill(self, times: int) -> Transfers:
+        """Noise enough to fill a stalled core: so many times where that is quick, and otherwise once."""
+        signals, core, outputs = self.signals, self.signals.core, self.pacer.capacity
+        if core.pulsed:
+            length = min(signals.full_pulse, signals.pulse_length(outputs * core.output_lanes))
+            samples = -(-outputs * core.output_lanes // core.bins) * length
+        else:
+            step = max(core.samples_per_clock, -(-core.decimate // core.interpolate))
+            length, samples = 0, -(-outputs // core.interleaved) * step
+        samples = min(max(samples, min(times * samples, _QUICK_SAMPLES)), _FILLING_SAMPLES)
+        return self.with_controls(signals.carried(signals.noise, signals.priming * length + samples, length))
+
+    def plain(self, samples: int) -> Iterator[Episode]:
+        signals, format = self.signals, self.signals.stage.input
+        memory = 0 if signals.core.kind == "mti" else signals.memory
+        yield Episode("impulses", signals.carried(signals.impulses, 3 * memory + self.span(8)))
+        full = signals.full_pulse if signals.core.pulsed else 0
+        longest = max(_EPISODE_SAMPLES, 8 * full * (signals.priming + 1))
+        sets = signals.canceller.coefficients.sets if signals.canceller else 1
+        for start in range(0, samples, longest):
+            count = max(min(longest, samples - start), (signals.priming + min(sets, 2)) * full, 2 * memory)
+            yield Episode("noise", signals.carried(signals.noise, count, full), measures_loss=True)
+        yield Episode("tones", signals.carried(signals.tones, 2 * self.span(8)))
+        yield Episode("full-scale words", signals.carried(signals.rails, 6 * memory + self.span(16)))
+        # Small enough for float64 to be exact however wide the sum is, and then just a few LSB.
+        for dropped in {
+            min(format.bits - 1, max(format.bits // 2, signals.stage.sum_bits - 51)),
+            max(0, format.bits - 3),
+        }:
+            yield Episode(
+                "faint noise", signals.carried(partial(signals.noise, dropped_bits=dropped), self.span(16))
+            )
+
+    def probing(self, exposure: dict[str, tuple[int, int]]) -> Iterator[Episode]:
+        prober = Prober(self.signals.stage, self.rng)
+        exposing = prober.exposing()
+        exposure["filter"] = prober.exposure(exposing)
+        groups = {"each tap": exposing, "extreme sums": prober.extremes(), "ties and limits": prober.edges()}
+        for name, probes in groups.items():
+            if probes:
+                yield from (Episode(name, beats) for beats in self.signals.probing(probes))
+
+    def stalls(self, junk_padding: bool) -> Iterator[Episode]:
+        def noise(outputs: int) -> Transfers:
+            return self.with_controls(
+                self.signals.carried(self.signals.noise, self.span(outputs * self.repeats))
+            )
+
+        yield Episode("controls", noise(32), junk_padding=junk_padding)
+        yield self.pacer.gapped(Episode("input gaps", noise(24)))
+        yield Episode("short output stalls", noise(32), stall_bits=1)
+        yield Episode("long output stalls", noise(32), stall_bits=self.pacer.long_stall_bits)
+        yield self.pacer.filling(Episode("stalls that fill the core", self.overfill(1 + self.repeats)))
+        yield self.pacer.brimming(Episode("stalls that keep it full", self.overfill(2 + self.repeats)))
+        yield self.pacer.stalled(Episode("stalls on both sides", noise(48), junk_padding=junk_padding))
+        yield Episode("ready after valid", noise(8), wait_for_valid=True)
+
+    def resets(self) -> Iterator[Episode]:
+        """Each reset finds the core in another state, and the next episode shows whatever it left behind."""
+        for index in range(6 * self.repeats):
+            source = self.signals.rails if index % 2 else self.signals.noise
+            beats = self.with_controls(self.signals.carried(source, self.span(int(self.rng.integers(4, 20)))))
+            episode = Episode(
+                "reset in mid-stream", beats, resets=1 + 2 * (index % 5 == 4), offer_in_reset=index % 4 > 1
+            )
+            if index % 3 == 1:
+                yield replace(
+                    episode,
+                    beats=self.overfill(1) if index < 6 else beats,
+                    limit=int(self.rng.integers(1, 4)),
+                )
+                continue
+            episode = self._cut_short(episode)
+            linger = int(self.rng.integers(self.pacer.latency + 1)) if index % 3 else 0
+            yield replace(self.pacer.stalled(episode) if index % 2 else episode, linger=linger)
+        for _ in range(self.repeats + 1):
+            beats = self.with_controls(
+                self.signals.carried(self.signals.noise, self.span(int(self.rng.integers(4, 12))))
+            )
+            yield self._cut_short(Episode("last outputs without a flush", beats), drained=True)
+
+    def reset_sweep(self, budget: int) -> Iterator[Episode]:
+        """One-clock resets at full rate, on each clock of a frame, for as many as fit in `budget` clocks.
+
+        What follows each shows what the last left behind: input at once, idle clocks, or unmarked samples.
+        """
+        signals, core, pacer = self.signals, self.signals.core, self.pacer
+        lanes, pace = core.samples_per_clock, pacer.clocks_a_beat
+        warm = pacer.latency // pace + 1
+        length = signals.pulse_length(2 * core.output_lanes) if core.pulsed else 0
+        if core.pulsed:
+            frame = max(core.bin_spacing // lanes, 2)
+            whole = (signals.priming + 1 + warm * lanes // length) * length
+            start = (whole + signals.pulse_length(1)) // lanes - 2
+        else:
+            frame = max(pacer.manifest.hardware.beats, core.interleaved * -(-core.decimate // lanes))
+            start = warm + frame
+        clocks = min(_SWEPT_CLOCKS, frame * pace + (pacer.latency if core.pulsed else 1))
+        stops = [(max(1, start + clock // pace), clock % pace) for clock in range(clocks)]
+        if core.pulsed:
+            # Bin 0 is also caught on its way out with no input behind it.
+            stops += [(start + 2, clock) for clock in range(min(_SWEPT_CLOCKS // 4, pacer.latency))]
+        followers, spent = 2 + core.pulsed, 0
+        # Every stop comes once before any comes twice, and that first round may pass a small budget.
+        for case, stop in enumerate(np.tile(self.rng.permutation(len(stops)), followers).tolist()):
+            follower, (count, linger) = (stop + case // len(stops)) % followers, stops[stop]
+            beats = signals.carried(signals.noise, -(-count // core.interleaved) * lanes, length)
+            if follower == 2:
+                beats = joined([signals.pulses([Pulse(signals.noise(length))]), beats])
+                beats["s_axis_tuser"][0], count = False, count + length // lanes
+            beats = self.with_controls({name: values[:count] for name, values in beats.items()})
+            gaps = (np.arange(count) == 0) * pacer.long_gap if follower == 1 else None
+            yield Episode(
+                "reset on every clock of a frame",
+                beats,
+                gaps=gaps,
+                linger=linger,
+                offer_in_reset=case % 4 == 0,
+            )
+            spent += count * pace
+            if spent > (budget if case >= len(stops) else _MOST_SWEEP_CLOCKS):
+                break
+
+    def uneven_pulses(self) -> Iterator[Episode]:
+        signals, core = self.signals, self.signals.core
+        lanes, first, brief = core.samples_per_clock, signals.pulse_length(1), signals.brief_pulse
+        second, full = signals.pulse_length(core.output_lanes + 1), signals.full_pulse
+        awkward = [lanes, first - lanes, first, first + lanes, second - lanes, second, lanes, lanes, brief]
+        for index in range(self.repeats + 1):
+            lengths = [*awkward, *self.rng.integers(1, brief + 1, 4 + signals.priming)]
+            if index < 2:
+                lengths += [full - lanes, full + lanes + index * min(full + 2, 4096)]
+            # Short pulses first, so that later ones reach bins with no history since the reset.
+            lengths = (
+                [first] * (signals.priming * (index % 2)) + list(self.rng.permutation(lengths)) + [brief]
+            )
+            pulses = [
+                Pulse(signals.noise(signals.whole(max(1, int(length))))) for length in [second, *lengths]
+            ]
+            beats = signals.pulses([signals.with_burst(pulse, self.rng.random()) for pulse in pulses])
+            beats["s_axis_tuser"][0] = False  # samples before the first mark
+            episode = Episode("short and long pulses", self.with_controls(beats))
+            yield self.pacer.stalled(episode) if index % 2 else episode
+        if signals.canceller:
+            count = signals.priming + 2 * signals.canceller.coefficients.sets + 1
+            beats = signals.carried(signals.noise, count * second, second)
+            yield Episode("every stagger phase", beats)
+            synced = {**beats, "stagger_sync": np.zeros_like(beats["s_axis_tuser"])}
+            synced = joined([synced, synced])
+            synced["stagger_sync"][np.flatnonzero(synced["s_axis_tuser"])[[count - 1, count + 1]]] = True
+            yield Episode("stagger_sync", synced)
+
+    def with_controls(self, beats: Transfers) -> Transfers:
+        """`beats` with the control inputs at random, also where the core must not read them."""
+        count, beats = len(beats["s_axis_tdata"]), dict(beats)
+        if "set_select" in beats:
+            values = self.rng.integers(1 << (self.signals.stage.selectable_sets - 1).bit_length(), size=count)
+            hold = (
+                1 if self.signals.core.pulsed else self.rng.choice([1, 2, 5, 2 + self.signals.memory], count)
+            )
+            beats["set_select"] = np.repeat(values, hold)[:count]
+        if "stagger_sync" in beats:
+            beats["stagger_sync"] = self.rng.random(count) < np.where(beats["s_axis_tuser"], 0.15, 0.5)
+        if "channel_error" in self.interface:
+            beats["s_axis_tlast"] = beats["s_axis_tlast"] ^ (self.rng.random(count) < 0.1)
+        if "cfg_enable" in beats:
+            beats["cfg_enable"] = beats["cfg_enable"] & beats["s_axis_tuser"]
+            read = beats["cfg_enable"]
+            for name in ("cfg_first_sample", "cfg_bin_spacing", "cfg_bins"):
+                beats[name] = np.where(read, beats[name], self.rng.integers(1 << 20, size=count))
+            beats["cfg_enable"] = read | (~beats["s_axis_tuser"] & (self.rng.random(count) < 0.5))
+        return beats
+
+    def _cut_short(self, episode: Episode, drained: bool = False) -> Episode:
+        """The episode, ending at any beat of the last third."""
+        core, count = self.signals.core, episode.beat_count
+        cut = int(self.rng.integers(min(count, self.signals.brief_pulse if core.pulsed else count) // 3 + 1))
+        if drained and core.interpolate > 1:
+            cut -= cut % core.interleaved  # the channels' outputs take turns, so they need whole frames
+        return replace(episode, beats={name: values[: count - cut] for name, values in episode.beats.items()})

@@ -1,0 +1,60 @@
+"""An episode: all that the bench does to a core from one reset to the next."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tapwright.sim.wire.transfers import Transfers
+
+
+@dataclass(frozen=True, eq=False)
+class Episode:
+    name: str
+    beats: Transfers
+    # Beside the reload ports: `gap`, idle clocks before each tap; `earliest`, the input beats that the tap
+    # waits for; and `latest`, the input beat that waits for the tap.
+    loads: Transfers = field(default_factory=dict)
+    gaps: NDArray[np.int64] | None = None  # idle clocks before each input beat
+    stall_bits: int = 0  # the sink stalls and runs by turns, each for up to 2**stall_bits clocks
+    fill: int = 0  # and each stall lasts until no input has gone in for so many clocks
+    wait_for_valid: bool = False  # the sink raises ready only after it has seen valid
+    linger: int | None = None  # the next reset comes so many clocks after the last input
+    limit: int | None = None  # the sink takes only so many beats, so the next reset finds the core full
+    resets: int = 1
+    offer_in_reset: bool = False
+    junk_padding: bool = False
+    measures_loss: bool = False
+
+    def with_locked_loads(self) -> Episode:
+        """With each load ending just before a known input beat, so that the outputs can be stored."""
+        if not self.loads:
+            return self
+        earliest = np.where(self.loads["s_axis_reload_tlast"], self.loads["latest"], self.loads["earliest"])
+        return replace(self, loads=self.loads | {"earliest": earliest})
+
+    @property
+    def beat_count(self) -> int:
+        return len(self.beats["s_axis_tdata"])
+
+    @property
+    def load_count(self) -> int:
+        return len(self.loads.get("s_axis_reload_tdata", ()))
+
+    @property
+    def drained(self) -> bool:
+        """Whether every output must come before the next reset."""
+        return self.linger is None and self.limit is None
+
+    @property
+    def steady(self) -> bool:
+        """Whether the core must keep up its declared rate."""
+        stalled = (
+            self.gaps is not None or self.stall_bits > 0 or self.wait_for_valid or self.limit is not None
+        )
+        configured = "cfg_enable" in self.beats and np.any(
+            self.beats["cfg_enable"] & self.beats["s_axis_tuser"]
+        )
+        return not (stalled or self.loads or configured)

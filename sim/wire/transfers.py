@@ -1,0 +1,100 @@
+"""Signals and pulses as the values of the input ports, beat by beat."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tapwright.gen.errors import InputError
+from tapwright.gen.fixed.datapath import Datapath, FixedFilter
+from tapwright.gen.fixed.formats import Format, Words
+from tapwright.gen.model import Geometry, Pulse
+from tapwright.sim.wire.beats import pack, padded, to_beats
+
+# Port name to its value in each beat: a row of words for data ports, a number for the others.
+Transfers = dict[str, NDArray[Any]]
+
+
+def stream_transfers(stage: FixedFilter, samples: Words, set: int = 0) -> Transfers:
+    """`samples` must fill whole beats."""
+    turns = stage.core.interleaved
+    _check(samples, stage.input, turns * stage.input_columns, "samples")
+    words = to_beats(samples, stage.core.samples_per_clock, turns)
+    transfers = {"s_axis_tdata": words}
+    if turns > 1:
+        transfers["s_axis_tlast"] = np.arange(len(words)) % turns == turns - 1
+    if stage.selectable_sets > 1:
+        transfers["set_select"] = np.full(len(words), set)
+    return transfers
+
+
+def pulse_transfers(datapath: Datapath, pulse: Pulse) -> Transfers:
+    """Zeros fill the pulse's last beat."""
+    lanes = datapath.filter.core.samples_per_clock
+    transfers = stream_transfers(datapath.filter, padded(pulse.samples, lanes), pulse.set)
+    count = len(transfers["s_axis_tdata"])
+    transfers["s_axis_tuser"] = np.arange(count) == 0
+    if datapath.filter.core.kind == "mti" or datapath.mti:
+        transfers["stagger_sync"] = transfers["s_axis_tuser"] & pulse.stagger_sync
+    if datapath.runtime_geometry:
+        geometry = pulse.geometry or Geometry(0, 0, 0)
+        transfers["cfg_enable"] = np.full(count, pulse.geometry is not None)
+        transfers |= {f"cfg_{name}": np.full(count, value) for name, value in vars(geometry).items()}
+    if datapath.burst and datapath.burst.source == "input":
+        format = datapath.burst.filter.input
+        burst = np.zeros((count * lanes, 1, format.components), np.int64)
+        if pulse.burst is not None:
+            _check(pulse.burst, format, 1, "burst")
+            burst[: len(pulse.burst)] = pulse.burst[: len(burst)]
+        transfers["burst_in"] = to_beats(burst, lanes)
+    return transfers
+
+
+def load_transfers(taps: Words, set: int = 0) -> Transfers:
+    """One load of `taps`: taps × components, with sets in front where one load holds them all."""
+    words = taps.reshape(-1, taps.shape[-1])
+    return {
+        "s_axis_reload_tdata": words,
+        "s_axis_reload_tlast": np.arange(len(words)) == len(words) - 1,
+        "s_axis_reload_tuser": np.full(len(words), set),
+    }
+
+
+def all_sets_transfers(stage: FixedFilter, words: Words) -> Transfers:
+    """The loads that replace every set with `words`: sets × taps × components."""
+    if not stage.coefficients.reloadable:
+        raise InputError("this core takes no loads. Set coefficients.reloadable = true.", "loaded")
+    loads = list(words) if stage.selectable_sets > 1 else [words]
+    return joined([load_transfers(taps, set) for set, taps in enumerate(loads)])
+
+
+def joined(parts: Sequence[Transfers]) -> Transfers:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]} if parts else {}
+
+
+def packed(datapath: Datapath, transfers: Transfers) -> Transfers:
+    """`transfers`, with the rows of words turned into rows of bytes."""
+    bits = {"s_axis_tdata": datapath.input.bits, "s_axis_reload_tdata": datapath.filter.coefficients.bits}
+    if datapath.burst:
+        bits["burst_in"] = datapath.burst.filter.input.bits
+    return {name: pack(values, bits[name]) if name in bits else values for name, values in transfers.items()}
+
+
+def bins_given(stage: FixedFilter, samples: int, taps: int, geometry: Geometry | None) -> int:
+    """How many bins of a pulse have all their samples, whether or not they fill a beat."""
+    core = stage.core
+    if core.kind == "mti":
+        return min(samples, core.bins)
+    geometry = geometry or Geometry(core.first_sample, core.bin_spacing, core.bins)
+    return min(geometry.bins, max(0, (samples - geometry.first_sample - taps) // geometry.bin_spacing + 1))
+
+
+def _check(words: Words, format: Format, columns: int, key: str) -> None:
+    if words.shape[1:] != (columns, format.components) or words.dtype.kind not in "iuO":
+        wanted = f"whole numbers, time × {columns} × {format.components}"
+        raise InputError(f"this core takes {wanted}, not {words.dtype} of shape {words.shape}.", key)
+    if words.size and not format.lowest <= words.min() <= words.max() <= format.highest:
+        raise InputError(f"a word does not fit the input's {format.bits} bits.", key)

@@ -1,0 +1,168 @@
+"""Loss and cost against word length: runs the points on the farm, and writes the table and the plots."""
+
+from __future__ import annotations
+
+import csv
+import io
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from tapwright.bundle import records
+from tapwright.bundle.atomic import add_to_bundle
+from tapwright.bundle.contents import PathLike, output_folder
+from tapwright.bundle.specs import SpecLike, as_spec, design_key, stored_spec, unpacked
+from tapwright.farm.jobs import run_jobs
+from tapwright.gen.assemble import sweep_points as loss
+from tapwright.gen.errors import InputError
+from tapwright.gen.figures import Curve, Listing, Plot
+from tapwright.gen.fixed.datapath import Datapath
+from tapwright.gen.spec.tables import Spec
+from tapwright.progress import Progress, silent
+from tapwright.reporting.page import sheet, sweep_page
+from tapwright.result import Sweep
+
+_DEFAULT_BITS = range(8, 19)
+_VARIANTS = ("rounded", "optimized")
+
+# A point, and its multipliers with rounded and with optimized taps.
+_Costed = tuple[loss.Point, dict[str, int]]
+
+
+def sweep(
+    spec: SpecLike,
+    out: PathLike | None = None,
+    *,
+    coefficient_bits: Iterable[int] | None = None,
+    output_bits: Iterable[int] | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress = silent,
+    **changes: Any,
+) -> Sweep:
+    """Float, rounded and optimized figures for each pair of widths. A width that is not swept is the spec's.
+
+    With neither, the coefficients go from 8 to 18 bits. With `out`, the table and plots are written there.
+    """
+    parsed = as_spec(spec, changes)
+    folder = None if out is None else output_folder(parsed, out)
+    if coefficient_bits is None and output_bits is None:
+        coefficient_bits = _DEFAULT_BITS
+    progress("Designing")
+    planned = loss.points(parsed, _widths(coefficient_bits), _widths(output_bits))
+    inputs = stored_spec(parsed)
+    progress("Sweeping", 0, len(planned))
+    done = run_jobs(
+        _costed_points,
+        [(job, inputs) for job in planned],
+        workers=jobs,
+        scheduler=scheduler,
+        progress=lambda done, total: progress("Sweeping", done, total),
+    )
+    costed = [each for points in done for each in points]
+    swept = _gathered(parsed, costed)
+    if folder is None:
+        return swept
+    files = {
+        records.SWEEP: records.record({}, design_key=design_key(parsed), sweep=swept.to_json(plots=True)),
+        "sweep.csv": _csv(_table(costed, full=True)),
+        "sweep.svg": sheet(swept.plots).encode(),
+        "sweep.html": sweep_page(swept).encode(),
+    }
+    if (folder / records.BUILD).exists() and (folder / "report.html").exists():
+        return replace(swept, warnings=records.publish(folder, files).file_warnings)
+    return replace(swept, warnings=add_to_bundle(folder, files))
+
+
+def _widths(given: Iterable[int] | None) -> list[int] | None:
+    if given is None:
+        return None
+    widths = np.ravel(list(given) if isinstance(given, Iterable) else given)
+    if widths.dtype.kind not in "iu":
+        raise InputError("widths are one or more whole numbers, such as range(8, 19).")
+    return [int(bits) for bits in widths]
+
+
+def _costed_points(job: tuple[loss.Job, dict[str, bytes]]) -> list[_Costed]:
+    widths, inputs = job
+    with unpacked(widths.spec.name, inputs) as spec:
+        points = loss.evaluate(replace(widths, spec=replace(spec, source=widths.spec.source)))
+    return [_costed(point) for point in points]
+
+
+def _costed(point: loss.Point) -> _Costed:
+    from tapwright.hdl.stages.core_plan import plan
+
+    paths: dict[str, Datapath | None] = {"rounded": point.rounded_datapath, "optimized": point.datapath}
+    try:
+        return point, {name: plan(path).hardware.multipliers for name, path in paths.items() if path}
+    except InputError as error:
+        return replace(point, problem=str(error), rounded_passed=False), {}
+
+
+def _table(costed: Sequence[_Costed], full: bool) -> Listing:
+    """The short table leaves out the widths that cannot be built."""
+    rows = [(point, cost) for point, cost in costed if full or not point.problem]
+    costs: dict[str, Sequence[str | float]] = {
+        f"Multipliers, {name}": [cost.get(name, "") for _, cost in rows] for name in _VARIANTS
+    }
+    return loss.table([point for point, _ in rows], costs, full=full)
+
+
+def _gathered(spec: Spec, costed: Sequence[_Costed]) -> Sweep:
+    points = [point for point, _ in costed]
+    if all(point.problem for point in points):
+        raise InputError(f"no width can be built. At the widest: {points[-1].problem}", file=spec.source)
+    return Sweep(
+        name=spec.name,
+        advice=_advice(points),
+        table=_table(costed, full=False),
+        plots=(*loss.plots(points), *_cost_plot(costed)),
+        problems=tuple(f"{_named(point)}: {point.problem}" for point in points if point.problem),
+        points=tuple(
+            point.to_json()
+            | {"multipliers": cost.get("optimized"), "rounded_multipliers": cost.get("rounded")}
+            for point, cost in costed
+        ),
+    )
+
+
+def _named(point: loss.Point) -> str:
+    widths = {"coefficients": point.coefficient_bits, "output": point.output_bits}
+    return " and ".join(f"{bits}-bit {word}" for word, bits in widths.items() if bits)
+
+
+def _advice(points: Sequence[loss.Point]) -> str:
+    if not any(point.requirements for point in points):
+        return "The spec sets no limits. Add some to be told the narrowest widths that meet them."
+    optimized = next((point for point in points if point.passed), None)
+    rounded = next((point for point in points if point.rounded_passed), None)
+    if optimized is None:
+        return "None of these widths meets every limit."
+    plain = f"needs {rounded.coefficient_bits} bits" if rounded else "meets them at none of these widths"
+    return f"The narrowest of these to meet every limit has {_named(optimized)}. Plain rounding {plain}."
+
+
+def _cost_plot(costed: Sequence[_Costed]) -> list[Plot]:
+    costs = {point.coefficient_bits: cost for point, cost in costed if cost}
+    x = np.array(list(costs), np.float64)
+    curves = tuple(
+        Curve(name, x, np.array([cost[name] for cost in costs.values()], float)) for name in _VARIANTS
+    )
+    y_range = (0, 1.15 * max(1, *(float(curve.y.max()) for curve in curves)))
+    title = "Multipliers against coefficient bits"
+    return [Plot("multipliers", title, "Coefficient bits", "Multipliers", curves, y_range=y_range)] * (
+        len(x) > 1
+    )
+
+
+def _csv(table: Listing) -> bytes:
+    def text(cell: str | float) -> str | float:
+        """A spreadsheet would run a cell that starts like a formula."""
+        return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@")) else cell
+
+    written = io.StringIO()
+    csv.writer(written).writerows([table.columns, *([text(cell) for cell in row] for row in table.rows)])
+    return written.getvalue().encode()

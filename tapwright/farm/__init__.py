@@ -1,0 +1,1 @@
+"""Runs independent jobs on the local cores, or on a Dask cluster."""

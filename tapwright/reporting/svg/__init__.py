@@ -1,0 +1,1 @@
+"""Draws the report's plots, maps and block diagram as SVG."""

@@ -1,0 +1,1 @@
+"""The spec's keys as a JSON schema, and as the manual's reference page."""

@@ -1,0 +1,116 @@
+"""The CORDIC and the turn as emitted Verilog, word for word against the model."""
+
+import itertools
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tapwright.gen.fixed.burst import turn_fixed, unit_phasor
+from tapwright.gen.fixed.formats import Format, OutputFormat
+from tapwright.hdl.backend.printer import to_verilog
+from tapwright.hdl.radar.turn import Turn, UnitPhasor, bin_layout, unit_layout
+from tapwright.sim.simulators import run_cocotb
+
+from support.radar_specs import burst_stage
+
+
+def check(block, simulator, folder, inputs, paced_by, expected):
+    """The outputs, at full rate and under stalls; and at full rate, the declared latency and period."""
+    (folder / "block.v").write_text(to_verilog(block, "block"))
+    job = folder / "job.json"
+    job.write_text(
+        json.dumps({"inputs": inputs, "clocks": len(expected) * block.period + block.latency + 60})
+    )
+    run_cocotb(
+        [folder / "block.v"],
+        "block",
+        Path(__file__).with_name("burst_bench.py"),
+        simulator,
+        {"JOB": str(job)},
+    )
+    free, stalled = json.loads(job.read_text())
+    for record in (free, stalled):
+        assert [word for _, word in record["output"]] == expected
+    assert set(np.diff(free[paced_by])) == {block.period}
+    assert {out - taken for (out, _), taken in zip(free["output"], free[paced_by], strict=True)} == {
+        block.latency
+    }
+
+
+def unit_beat(burst, phasor):
+    real, imag, weak = unit_phasor(burst, phasor)
+    return unit_layout(burst).const({"unit": [real, imag], "weak": weak, "phasor": list(phasor)}).as_bits()
+
+
+def phasors(bits, threshold, count):
+    low, high = -(1 << (bits - 1)), (1 << (bits - 1)) - 1
+    rng = np.random.default_rng(bits)
+    spread = np.geomspace(1, high, count) * np.exp(2j * np.pi * rng.random(count))
+    edges = [
+        *itertools.product([low, -1, 0, high], repeat=2),
+        (threshold, 0),
+        (0, 1 - threshold),
+        (-threshold, 0),
+    ]
+    return edges + [(int(b.real), int(b.imag)) for b in spread]
+
+
+@pytest.mark.parametrize(
+    ("bits", "threshold", "unit_bits", "clocks_between", "simulator"),
+    [
+        (24, 13264, 22, None, "verilator"),
+        (16, 300, 12, 29, "icarus"),
+        (5, 1, 8, 22, "icarus"),
+        (5, 1, 8, 1, "icarus"),
+        (20, 100_000, 9, None, "icarus"),
+        (50, 9, 36, None, "icarus"),
+    ],
+)
+def test_unit_phasor(bits, threshold, unit_bits, clocks_between, simulator, tmp_path):
+    burst = burst_stage(bits, threshold, unit_bits)
+    block = UnitPhasor(burst, clocks_between)
+    assert block.period <= (clocks_between or block.period)
+    sent = phasors(bits, threshold, 200 if block.period == 1 else 15)
+    beats = [block.input.payload.shape().const(list(phasor)).as_bits() for phasor in sent]
+    check(
+        block, simulator, tmp_path, {"input": beats}, "input", [unit_beat(burst, phasor) for phasor in sent]
+    )
+
+
+@pytest.mark.parametrize(
+    ("bits", "output", "channels", "clocks_between", "multipliers", "simulator"),
+    [
+        (24, OutputFormat(24, 0, True), 1, 1, 3, "verilator"),
+        (24, OutputFormat(24, 0, True), 1, 72, 1, "icarus"),
+        (6, OutputFormat(5, -1, True, "half_away", "wrap"), 1, 2, 2, "icarus"),
+        (9, OutputFormat(12, 1, True, "floor"), 3, 4, 3, "icarus"),
+        (60, OutputFormat(80, 14, True), 2, 5, 2, "icarus"),
+    ],
+)
+def test_turn(bits, output, channels, clocks_between, multipliers, simulator, tmp_path):
+    burst, word = burst_stage(10, 6, 12, output), Format(bits, 0, True)
+    block = Turn(burst, word, channels, 3, clocks_between)
+    assert block.multipliers == multipliers
+    assert block.period <= clocks_between
+    rng = np.random.default_rng(5)
+    inputs, expected = {"unit": [], "bins": []}, []
+    for phasor in phasors(10, 6, 20):
+        shape = (rng.integers(1, 7), channels, 2)
+        extremes = rng.choice([word.lowest, word.highest], shape)
+        bins = np.where(rng.random(shape) < 0.3, extremes, rng.integers(word.lowest, word.highest, shape))
+        turned, overflow, _ = turn_fixed(burst, word, phasor, bins)
+        inputs["unit"].append(unit_beat(burst, phasor))
+        for index, (before, after) in enumerate(zip(bins, turned, strict=True)):
+            marks = {"first": index == 0, "last": index == len(bins) - 1, "tag": int(rng.integers(8))}
+            earlier = bool(rng.random() < 0.2)
+            sent = {"data": before.ravel().tolist(), "overflow": earlier, **marks}
+            due = {
+                "data": after.ravel().tolist(),
+                "overflow": earlier or bool(overflow[index].any()),
+                **marks,
+            }
+            inputs["bins"].append(bin_layout(bits, channels, 3).const(sent).as_bits())
+            expected.append(bin_layout(output.bits, channels, 3).const(due).as_bits())
+    check(block, simulator, tmp_path, inputs, "bins", expected)
