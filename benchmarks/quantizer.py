@@ -19,7 +19,7 @@ from scipy import signal
 
 from tapwright.gen.assemble.resolve import resolve
 from tapwright.gen.designers import design
-from tapwright.gen.fixed.datapath import Coefficients
+from tapwright.gen.fixed.coefficients import Coefficients
 from tapwright.gen.loss.assess import assess
 from tapwright.gen.quantize.quantizer import quantize
 from tapwright.gen.spec.quantities import Context

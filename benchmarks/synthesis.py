@@ -11,8 +11,8 @@ from tempfile import TemporaryDirectory
 
 from tapwright.gen.assemble.resolve import resolve
 from tapwright.gen.spec.tables import parse_spec
+from tapwright.hdl.build import emit
 from tapwright.hdl.synth.synthesis import synthesize
-from tapwright.hdl.verilog import emit
 
 EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
 LABELS = {"dsp": "DSP", "lut": "LUT"}

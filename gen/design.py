@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tapwright.gen.figures import Figure, Listing, Plot
-from tapwright.gen.fixed.datapath import CoreKind
+from tapwright.gen.fixed.core import CoreKind
 from tapwright.gen.fixed.formats import Weights
 from tapwright.gen.fixed.symmetry import Symmetry
 

@@ -63,3 +63,7 @@ class Picture:
     values: NDArray[np.float64]
     unit: str = "dB"
     value_range: tuple[float, float] | None = None
+
+
+def counted(count: int, thing: str) -> str:
+    return f"{count:,} {thing}{'s' * (count != 1)}"

@@ -14,7 +14,7 @@ from cocotb.triggers import RisingEdge
 from tapwright.gen.files.manifest import Manifest
 from tapwright.gen.fixed.formats import Words
 from tapwright.gen.model import Pulse
-from tapwright.gen.model.ports import ports
+from tapwright.gen.model.shell_ports import ports
 from tapwright.sim.wire.beats import Record, from_beats, unpack
 from tapwright.sim.wire.interface import Interface, patience
 from tapwright.sim.wire.transfers import Transfers, load_transfers, packed, pulse_transfers, stream_transfers
@@ -54,7 +54,7 @@ class CoreDriver:
 
     async def send(self, samples: Words, set: int = 0) -> None:
         """Send whole beats of samples to a ``stream`` or ``beamformer`` core."""
-        await self._offer("s_axis", stream_transfers(self.manifest.datapath.filter, _signal(samples), set))
+        await self._offer("s_axis", stream_transfers(self.manifest.datapath.first, _signal(samples), set))
 
     async def send_pulse(self, pulse: Pulse) -> None:
         """Send a pulse and its controls. Taps go in through `load`."""
@@ -70,7 +70,7 @@ class CoreDriver:
     async def receive(self, count: int) -> Words:
         """The next `count` output samples or bins of each channel, which must make whole beats."""
         datapath = self.manifest.datapath
-        lanes, turns = datapath.filter.core.output_lanes, datapath.filter.core.interleaved
+        lanes, turns = datapath.core.output_lanes, datapath.core.interleaved
         if count % lanes:
             raise ValueError(f"an output beat holds {lanes} samples, so {count} cannot be received")
         beats, self._last_transfer = count // lanes * turns, self._clock
@@ -83,7 +83,7 @@ class CoreDriver:
 
     async def _offer(self, stream: str, transfers: Transfers) -> None:
         valid, ready = getattr(self.dut, f"{stream}_tvalid"), getattr(self.dut, f"{stream}_tready")
-        carried = self._interface.load if "reload" in stream else self._interface.beat
+        carried = self._interface.having("load" if "reload" in stream else "beat")
         record = Record.of(carried)
         rows = record.join(len(transfers[f"{stream}_tdata"]), packed(self.manifest.datapath, transfers))
         pins = [

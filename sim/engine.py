@@ -18,8 +18,9 @@ import numpy as np
 from tapwright.gen.errors import InputError, TapwrightError
 from tapwright.gen.files.manifest import Manifest
 from tapwright.gen.fixed.formats import Words
-from tapwright.gen.fixed.sums import output_count
+from tapwright.gen.fixed.whole import round_up
 from tapwright.gen.model import Output, Pulse
+from tapwright.gen.model.port import Role
 from tapwright.sim.tools.processes import last_lines, supervised
 from tapwright.sim.tools.sources import Sources
 from tapwright.sim.tools.verilator import NATIVE, find_verilator
@@ -28,10 +29,10 @@ from tapwright.sim.wire.interface import Interface, patience
 from tapwright.sim.wire.transfers import (
     Transfers,
     all_sets_transfers,
-    bins_given,
     packed,
     pulse_transfers,
     stream_transfers,
+    unpacked,
 )
 
 VERILATOR_OPTIONS = ("--no-timing", "-O3", "--x-assign", "fast", "--x-initial", "fast")
@@ -48,19 +49,19 @@ def run_stream(
     loaded: Words | None = None,
 ) -> Iterator[Output]:
     """The output of a ``stream`` or ``beamformer`` core, from reset. `verilog` is a file or its text."""
-    stage, core = manifest.datapath.filter, manifest.datapath.filter.core
+    datapath, core = manifest.datapath, manifest.datapath.core
     if core.pulsed:
         raise InputError(f"a {core.kind} core takes pulses, not a stream.")
     lanes, sent, given = core.samples_per_clock, 0, 0
     with _started(manifest, verilog) as engine:
         if loaded is not None:
-            engine.exchange({}, 0, 0, all_sets_transfers(stage, loaded), reset_after_loads=True)
+            engine.exchange({}, 0, 0, all_sets_transfers(datapath.filter, loaded), reset_after_loads=True)
         for block in _in_whole_beats(blocks, lanes):
             sent += len(block)
-            due = output_count(sent, core.interpolate, core.decimate) - given
-            coming = output_count(sent + -sent % lanes, core.interpolate, core.decimate) - given
+            due = datapath.output_count(sent) - given
+            coming = datapath.output_count(round_up(sent, lanes)) - given
             beats = coming // core.output_lanes * core.interleaved
-            rows, _ = engine.exchange(stream_transfers(stage, padded(block, lanes), set), beats, 0)
+            rows, _ = engine.exchange(stream_transfers(datapath.first, padded(block, lanes), set), beats, 0)
             given += due
             yield engine.output(rows, due, set)
 
@@ -68,10 +69,10 @@ def run_stream(
 def run_pulses(manifest: Manifest, verilog: str | Path, pulses: Iterable[Pulse]) -> Iterator[Output]:
     """The output of a pulsed core or chain, from reset: one for each input pulse."""
     datapath = manifest.datapath
-    stage, core = datapath.filter, datapath.filter.core
+    core = datapath.core
     if not core.pulsed:
         raise InputError(f"a {core.kind} core takes a stream, not pulses.")
-    canceller = stage if core.kind == "mti" else datapath.mti
+    stage = datapath.filter
     in_force, history, phase = stage.coefficients.words, 0, 0
     with _started(manifest, verilog) as engine:
         for pulse in pulses:
@@ -81,26 +82,21 @@ def run_pulses(manifest: Manifest, verilog: str | Path, pulses: Iterable[Pulse])
             loads = {} if np.array_equal(taps, in_force) else all_sets_transfers(stage, taps)
             in_force = taps
             due, coming = (
-                bins_given(stage, length, taps.shape[1], pulse.geometry) // core.output_lanes
-                for length in (
-                    len(pulse.samples),
-                    len(pulse.samples) + -len(pulse.samples) % core.samples_per_clock,
-                )
+                stage.bins_in(length, pulse.geometry, taps.shape[1]) // core.output_lanes
+                for length in (len(pulse.samples), round_up(len(pulse.samples), core.samples_per_clock))
             )
-            bursts = int(coming > 0 and "burst_valid" in engine.interface)
+            status_ports = engine.interface.having("status") if coming else []
             history += coming > 0
             set = pulse.set
-            if canceller:
+            if datapath.stagger_sets:
                 set = 0 if pulse.stagger_sync else phase
-                phase = (set + 1) % canceller.coefficients.sets
-                coming *= history >= canceller.coefficients.taps
-            rows, burst = engine.exchange(pulse_transfers(datapath, pulse), coming, bursts, loads)
-            output = engine.output(rows, due * core.output_lanes, set)
-            if datapath.burst and bursts:
-                spans = engine.records["BURST"].spans
-                phasor = unpack(burst[:, spans["burst_phasor"]], datapath.burst.filter.output.bits)[0]
-                output = replace(output, burst_phasor=phasor, burst_weak=bool(burst[0, spans["burst_weak"]]))
-            yield output
+                phase = (set + 1) % datapath.stagger_sets
+            coming *= history > datapath.priming
+            rows, status = engine.exchange(
+                pulse_transfers(datapath, pulse), coming, bool(status_ports), loads
+            )
+            values = {name: values[0] for name, values in unpacked(status_ports, status).items()}
+            yield replace(engine.output(rows, due * core.output_lanes, set), status=values)
 
 
 def _in_whole_beats(blocks: Iterable[Words], lanes: int) -> Iterator[Words]:
@@ -129,11 +125,11 @@ class _Engine:
         self,
         beats: Transfers,
         outputs: int,
-        bursts: int,
+        statuses: int,
         loads: Transfers | None = None,
         reset_after_loads: bool = False,
     ) -> tuple[Bytes, Bytes]:
-        """Send the loads and then the beats, and wait for so many output beats and bursts."""
+        """Send the loads and then the beats, and wait for so many output beats and status strobes."""
         assert self.process.stdin and self.process.stdout
         sent = [
             self.records[name].join(
@@ -142,7 +138,7 @@ class _Engine:
             for name, values in (("LOAD", loads or {}), ("BEAT", beats))
         ]
         try:
-            self.process.stdin.write(struct.pack("5Q", reset_after_loads, *map(len, sent), outputs, bursts))
+            self.process.stdin.write(struct.pack("5Q", reset_after_loads, *map(len, sent), outputs, statuses))
             for rows in sent:
                 self.process.stdin.write(rows.tobytes())
             self.process.stdin.flush()
@@ -151,17 +147,17 @@ class _Engine:
             raise self._fault(
                 f"stopped the simulator:\n{last_lines(self.log.read_text(errors='replace'))}"
             ) from None
-        if counts[0] > outputs or (taken and counts != [outputs, bursts]):
+        if counts[0] > outputs or (taken and counts != [outputs, statuses]):
             what, given, due = (
                 ("output beats", counts[0], outputs)
                 if counts[0] != outputs
-                else ("bursts", counts[1], bursts)
+                else ("status strobes", counts[1], statuses)
             )
             raise self._fault(f"gave {given} {what} where {due} were due.")
         if not taken:
             raise self._fault(f"timed out: it took no input for {patience(self.manifest)} clocks.")
         received = []
-        for name, count in zip(("OUTPUT", "BURST"), counts, strict=True):
+        for name, count in zip(("OUTPUT", "STATUS"), counts, strict=True):
             size = self.records[name].size
             received.append(
                 np.frombuffer(self.process.stdout.read(count * size), np.uint8).reshape(count, size)
@@ -170,11 +166,11 @@ class _Engine:
 
     def output(self, rows: Bytes, count: int, set: int) -> Output:
         datapath, spans = self.manifest.datapath, self.records["OUTPUT"].spans
-        lanes, turns = datapath.filter.core.output_lanes, datapath.filter.core.interleaved
+        lanes, turns = datapath.core.output_lanes, datapath.core.interleaved
         beats = unpack(rows[:, spans["m_axis_tdata"]], datapath.output.bits)
         words = from_beats(beats, lanes, datapath.output.components, turns)[:count]
         flags = rows[:, spans["overflow"]] != 0 if "overflow" in spans else np.zeros((len(rows), 1), bool)
-        flags = np.repeat(flags, lanes * datapath.filter.output_columns, axis=1)
+        flags = np.repeat(flags, lanes * datapath.first.output_columns, axis=1)
         return Output(words, from_beats(flags, lanes, 1, turns)[:count, :, 0], words[:0], set)
 
     def _fault(self, problem: str) -> TapwrightError:
@@ -187,14 +183,10 @@ class _Engine:
 def _started(manifest: Manifest, verilog: str | Path) -> Iterator[_Engine]:
     sources, verilator = Sources.of(verilog, manifest.datapath.name), find_verilator()
     interface = Interface.of(manifest.datapath, verilator.ports(sources), sources.holding_top)
-    groups = {
-        "BEAT": interface.beat,
-        "LOAD": interface.load,
-        "OUTPUT": interface.output,
-        "BURST": interface.burst,
-    }
-    records = {name: Record.of(ports) for name, ports in groups.items()}
+    groups: dict[str, Role] = {"BEAT": "beat", "LOAD": "load", "OUTPUT": "result", "STATUS": "status"}
+    records = {name: Record.of(interface.having(role)) for name, role in groups.items()}
     lines = [f"#define PATIENCE {patience(manifest)}"]
+    lines += [f"#define STATUS_VALID {port.name}" for port in interface.having("status_valid")]
     for name, record in records.items():
         lines.append(f"#define {name}_SIZE {record.size}")
         if copies := [

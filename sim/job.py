@@ -14,6 +14,7 @@ from tapwright.gen.files.manifest import Manifest
 from tapwright.sim.checks.judge import Findings, Judge
 from tapwright.sim.checks.scoreboard import Scoreboard
 from tapwright.sim.simulators import CocotbRun, find_simulator, run_module
+from tapwright.sim.stages.exams import hard_inputs, stage_checks
 from tapwright.sim.standalone.transcript import read_transcripts
 from tapwright.sim.stimulus.script import Stimulus
 from tapwright.sim.tools.processes import last_lines
@@ -61,7 +62,7 @@ def run_job(job: Job, progress: Progress | None = None) -> JobResult:
         raise ToolError(f"the Verilog compiles alone, but not inside Tapwright's bench: {error}") from None
 
     report(f"Making the stimulus of seed {job.seed}", 0, 1)
-    plan = Stimulus(manifest, interface, job.seed, job.samples, job.own_rtl)
+    plan = Stimulus(manifest, interface, hard_inputs(manifest.datapath), job.seed, job.samples, job.own_rtl)
     episodes = list(plan.episodes())
     scoreboard = Scoreboard(manifest)
     planned = [scoreboard.expected(episode) for episode in episodes]
@@ -86,7 +87,7 @@ def run_job(job: Job, progress: Progress | None = None) -> JobResult:
             return JobResult(simulator.version, interface, findings)
         transcripts = read_transcripts(folder)
 
-    judge, scoreboard = Judge(bench, findings), Scoreboard(manifest)
+    judge, scoreboard = Judge(bench, stage_checks(manifest.datapath), findings), Scoreboard(manifest)
     for index, (episode, log) in enumerate(zip(episodes, transcripts, strict=False)):
         report(f"Checking seed {job.seed}", index, len(transcripts))
         # When a load takes effect depends on the clock on which the core took it, which only the log tells.

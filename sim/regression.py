@@ -14,13 +14,14 @@ from tapwright.gen.errors import InputError
 from tapwright.gen.figures import Figure, Listing
 from tapwright.gen.files.manifest import Manifest, read_manifest
 from tapwright.gen.fixed.datapath import Datapath
+from tapwright.gen.fixed.whole import ceil_div
 from tapwright.sim.checks.coverage import Tally
-from tapwright.sim.checks.floats import FLOAT_BITS, error_bound, filter_stages
+from tapwright.sim.checks.floats import FLOAT_BITS
 from tapwright.sim.checks.measured_loss import Loss
 from tapwright.sim.checks.verification import CHECKS, Check, Failure, Verification
 from tapwright.sim.job import Job, JobResult, Progress, run_job
+from tapwright.sim.stages.exams import stage_checks
 from tapwright.sim.tools.sources import Sources
-from tapwright.sim.wire.interface import OPTIONAL
 
 __all__ = ["Options", "Regression", "prepare", "run_job", "verify", "verify_core"]
 
@@ -82,15 +83,12 @@ class Regression:
             loss.add(result.findings.loss)
         problems = Counter(check for result in results for check, _, _ in result.findings.problems)
         failures = tuple(self._failures(results))
-        bound = (
-            []
-            if datapath.is_chain
-            else [Figure("error_bound", "Bound on it", error_bound(datapath.filter), "LSB")]
-        )
+        checks = stage_checks(datapath)
+        # The stages' bounds do not simply add up, so only a lone stage has one for the whole core.
+        bound = [Figure("error_bound", "Bound on it", checks[0].error_bound, "LSB")] * (len(checks) == 1)
         unchecked = [
-            f"Not checked: {what}, as the module has no {', '.join(group)}."
-            for group, what in OPTIONAL.items()
-            if group[0] in first.interface.absent
+            f"Not checked: {what}, as the module has no {', '.join(names)}."
+            for what, names in first.interface.unchecked.items()
         ]
         if first.interface.spare_inputs:
             unchecked.append(f"Tied to 0: {', '.join(name for name, _ in first.interface.spare_inputs)}.")
@@ -109,7 +107,7 @@ class Regression:
             rate=first.findings.rate,
             checks=tuple(self._check(key, compared[key], problems[key], failures, first) for key in CHECKS),
             failures=failures,
-            coverage=tuple(tally.covers(job.manifest, first.interface)),
+            coverage=tuple(tally.covers(datapath, first.interface, checks)),
             figures=(*loss.figures(), *bound),
             plots=tuple(loss.plots(datapath)),
             sum_bounds=sum_bounds(datapath),
@@ -204,23 +202,21 @@ def sum_bounds(datapath: Datapath) -> Listing:
     """Each sum's worst case: every sample at the limit that its tap's sign favours."""
     rows = tuple(
         (
-            name,
+            stage.name,
             "any" if stage.coefficients.reloadable else "designed",
             *map(str, stage.sum_range),
             stage.sum_bits,
         )
-        for name, stage in filter_stages(datapath).items()
+        for stage in datapath.filters
     )
     return Listing("Worst-case sums", ("Stage", "Taps", "Least", "Greatest", "Bits"), rows)
 
 
 def default_samples(datapath: Datapath, simulator: str) -> int:
     """Enough to measure the loss to about a tenth of a decibel, where that takes only seconds."""
-    core = datapath.filter.core
-    step = core.bin_spacing if core.kind == "range_bins" else -(-core.decimate // core.interpolate)
-    wanted = max(
-        20_000, 4_096 * step, 64 * core.bins * step * (core.kind == "mti" or datapath.mti is not None)
-    )
+    core = datapath.core
+    step = ceil_div(core.step, core.interpolate)
+    wanted = max(20_000, 4_096 * step, 64 * core.bins * step * bool(datapath.stagger_sets))
     beats = max(core.clocks_per_sample, core.interpolate) * core.interleaved
     return max(2_000, min(wanted, (1_000_000 if simulator == "verilator" else 10_000) // beats))
 

@@ -9,6 +9,7 @@ from typing import Any
 
 from tapwright.gen.files.manifest import Manifest
 from tapwright.sim.checks.scoreboard import Expected, Scoreboard
+from tapwright.sim.stages.exams import hard_inputs
 from tapwright.sim.stimulus.script import Stimulus
 from tapwright.sim.wire.beats import Record, pack
 from tapwright.sim.wire.bench import Bench, render
@@ -40,13 +41,11 @@ testbench_files.__test__ = False  # type: ignore[attr-defined]  # pytest would t
 
 
 def _vectors(bench: Bench) -> dict[str, Any]:
-    manifest, datapath = bench.manifest, bench.manifest.datapath
+    manifest = bench.manifest
     episodes, whole = _affordable(bench)
     scoreboard = Scoreboard(manifest)
     expected = [scoreboard.expected(episode) for episode in episodes]
-    word_bits = {"m_axis_tdata": datapath.output.padded_bits}
-    if datapath.burst:
-        word_bits["burst_phasor"] = datapath.burst.filter.output.padded_bits
+    word_bits = {port.name: port.word.padded_bits for port in bench.interface.ports if port.word}
 
     def stored(episode: Episode, due: Expected) -> dict[str, Any]:
         return {
@@ -56,14 +55,14 @@ def _vectors(bench: Bench) -> dict[str, Any]:
             "most_clocks": due.most_clocks if episode.steady else None,
             "errors": {port: count for port, count in due.errors.items() if port in bench.interface},
             "output": _lines(bench.records["output"], due.ports, word_bits),
-            "burst": _lines(bench.records["burst"], due.bursts, word_bits),
+            "status": _lines(bench.records["status"], due.statuses, word_bits),
         }
 
     layout = {
         kind: [
             [name, -(-bits // 8), word_bits.get(name, 8) // 8] for name, bits in bench.records[kind].fields
         ]
-        for kind in ("output", "burst")
+        for kind in ("output", "status")
     }
     files = bench.files(episodes, [due.count for due in expected], _SEED)
     return {
@@ -79,7 +78,10 @@ def _affordable(bench: Bench) -> tuple[list[Episode], bool]:
     """The episodes to store, and whether they are all. Of a very large core's, the longest are left out."""
     offered: list[Episode] = []
     size, whole = bench.records["beat"].size, True
-    for episode in Stimulus(bench.manifest, bench.interface, _SEED, _SAMPLES, own_rtl=True).episodes():
+    sources = hard_inputs(bench.manifest.datapath)
+    for episode in Stimulus(
+        bench.manifest, bench.interface, sources, _SEED, _SAMPLES, own_rtl=True
+    ).episodes():
         offered.append(episode.with_locked_loads())
         if sum(made.beat_count for made in offered) * size > _OFFERED_BYTES:
             whole = False

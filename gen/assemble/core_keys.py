@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from tapwright.gen.design import Design
 from tapwright.gen.errors import InputError
-from tapwright.gen.fixed.datapath import Core, CoreKind
+from tapwright.gen.fixed.core import Core, CoreKind
 from tapwright.gen.fixed.formats import Format
 from tapwright.gen.spec.tables import Spec
 
@@ -31,14 +31,14 @@ def choose_core(spec: Spec, design: Design) -> tuple[Core, list[str]]:
     _check_rate_change(spec, design, kind)
 
     bins, spacing = table.bins, table.bin_spacing
-    if bins is None and kind in ("range_bins", "mti"):
+    if bins is None and kind in _OWNERS["bins"][1]:
         if table.kind:
             raise InputError(
                 f"missing. A {kind} core needs the range bins a pulse, as in bins = 512.", "core.bins"
             )
         bins = DEFAULT_BINS
         notes.append(f"The {kind} core has {bins} range bins a pulse. Set core.bins for another count.")
-    if spacing is None and kind == "range_bins":
+    if spacing is None and kind in _OWNERS["bin_spacing"][1]:
         lanes = table.samples_per_clock
         spacing = -(-design.weights.shape[1] // lanes) * lanes
         notes.append(
@@ -63,7 +63,7 @@ def choose_core(spec: Spec, design: Design) -> tuple[Core, list[str]]:
 def choose_input(spec: Spec, design: Design, core: Core) -> Format:
     table = spec.input
     fraction_bits = table.bits - 1 if table.fraction_bits is None else table.fraction_bits
-    is_complex = design.complex_input or core.kind == "mti" if table.complex is None else table.complex
+    is_complex = design.complex_input or core.traits.across_pulses if table.complex is None else table.complex
     return Format(table.bits, fraction_bits, is_complex)
 
 
@@ -71,7 +71,7 @@ def _natural_kind(spec: Spec, design: Design, asked: list[str]) -> CoreKind:
     """The design's own core, unless the spec's other keys plainly ask for the other one-signal core."""
     if design.core not in ("stream", "range_bins"):
         return design.core
-    if spec.burst is not None or spec.mti is not None:
+    if spec.later_tables:
         return "range_bins"
     if design.core == "range_bins" and asked and all("stream" in _OWNERS[key][1] for key in asked):
         return "stream" if asked != ["channels"] else "range_bins"
@@ -86,8 +86,8 @@ def _check_keys(spec: Spec, kind: CoreKind, asked: list[str]) -> None:
                 f'a {kind} core has no such key. Remove it, or set kind = "{owners[0]}" in [core].',
                 f"core.{key}",
             )
-    for name, table in (("burst", spec.burst), ("mti", spec.mti)):
-        if table is not None and kind != "range_bins":
+    for name in spec.later_tables:
+        if kind != "range_bins":
             raise InputError(
                 f"this table adds a stage after a range_bins core, and the core here is {kind}. "
                 'Remove the table, or set kind = "range_bins" in [core].',

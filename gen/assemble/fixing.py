@@ -5,7 +5,9 @@ from __future__ import annotations
 from tapwright.gen import limits
 from tapwright.gen.design import Design
 from tapwright.gen.errors import InputError
-from tapwright.gen.fixed.datapath import Coefficients, Core, FixedFilter, sum_range
+from tapwright.gen.fixed.coefficients import Coefficients
+from tapwright.gen.fixed.core import Core
+from tapwright.gen.fixed.fixed_filter import FixedFilter, sum_range
 from tapwright.gen.fixed.formats import (
     Format,
     OutputFormat,

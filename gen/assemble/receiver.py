@@ -7,7 +7,7 @@ add under 0.7 % to that, so the three of them cost under 0.1 dB for any signal u
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -19,9 +19,10 @@ from tapwright.gen.design import Design
 from tapwright.gen.designers import designer, mti
 from tapwright.gen.errors import InputError, located
 from tapwright.gen.figures import Figure
-from tapwright.gen.fixed.burst import MIN_UNIT_BITS, UNIT_ERROR_RMS, turn_range
-from tapwright.gen.fixed.datapath import Burst, Core, Datapath, FixedFilter
-from tapwright.gen.fixed.formats import Format, OutputFormat, Weights, from_components
+from tapwright.gen.fixed.burst import MIN_UNIT_BITS, UNIT_ERROR_RMS, Burst, turn_range
+from tapwright.gen.fixed.fixed_filter import FixedFilter
+from tapwright.gen.fixed.formats import Format, OutputFormat, Weights, from_components, plain
+from tapwright.gen.fixed.stage import Stage
 from tapwright.gen.methods.radar.iq import IqKeys, iq_design, iq_taps
 from tapwright.gen.methods.radar.iq_figures import Receiver
 from tapwright.gen.methods.radar.pulses import envelope
@@ -66,14 +67,8 @@ class MtiTable(mti.Keys):
     bits: CoefficientBits = Field(18, description="Word length of the weights.")
 
 
-@dataclass(frozen=True, eq=False)
-class Chain:
-    datapath: Datapath
-    designs: dict[str, Design]  # of the later stages, by their tables' names
-
-
-def extend(spec: Spec, design: Design, first: FixedFilter) -> Chain:
-    """The whole receiver around `first`, the quantized ``[filter]``."""
+def receiver_stages(spec: Spec, first: FixedFilter) -> tuple[list[Stage], dict[str, Design]]:
+    """The stages from `first`, the quantized ``[filter]``, on; and the designs of the later ones, by name."""
     core = first.core
     if core.output_lanes > 1:
         raise InputError(
@@ -88,7 +83,7 @@ def extend(spec: Spec, design: Design, first: FixedFilter) -> Chain:
     else:
         with located(table="output"):
             first = filter_from(first.coefficients, first.input, core, spec.output)
-    path = Datapath(spec.name, first, sample_rate=spec.context.sample_rate)
+    stages: list[Stage] = [first]
     designs = {}
     if keys:
         with located(table="burst"):
@@ -101,23 +96,14 @@ def extend(spec: Spec, design: Design, first: FixedFilter) -> Chain:
             with located(table="output"):
                 turned = size_output(extremes, first.output.fraction_bits + burst.unit_bits, True, table)
             burst = replace(burst, output=turned)
-        path = replace(path, burst=burst)
+        stages.append(burst)
     if spec.mti is not None:
         with located(table="mti"):
-            designs["mti"], stage = _mti_stage(spec, first, path.output)
+            designs["mti"], stage = _mti_stage(spec, first, stages[-1].output)
         with located(table="output"):
-            path = replace(path, mti=filter_from(stage.coefficients, stage.input, stage.core, spec.output))
-    return Chain(path, designs)
-
-
-def clocks_between_bins(stage: FixedFilter) -> int:
-    """The fewest clocks from one bin to the next, within a pulse or across the start of one."""
-    core = stage.core
-    samples = core.first_sample + stage.coefficients.taps
-    if core.bins > 1:
-        samples = min(samples, core.bin_spacing)
-    clocks = max(1, samples // core.samples_per_clock) * core.clocks_per_sample
-    return min(clocks, limits.MAX_CLOCKS_PER_SAMPLE)
+            sized = filter_from(stage.coefficients, stage.input, stage.core, spec.output)
+        stages.append(replace(sized, name="mti"))
+    return stages, designs
 
 
 def burst_table(spec: Spec) -> BurstTable | None:
@@ -153,7 +139,7 @@ def _burst_stage(spec: Spec, keys: BurstTable, first: FixedFilter) -> tuple[Desi
     if carrier is None and not input.complex:
         raise InputError("missing. The input is real, and the filter names no carrier.", "if_frequency")
     count = keys.length or first.coefficients.taps
-    end, bin_end = keys.first_sample + count, first.core.first_sample + first.coefficients.taps
+    end, bin_end = keys.first_sample + count, first.samples_for(1)
     if end > bin_end:
         raise InputError(
             f"the burst's window ends at sample {end}, after bin 0's at {bin_end}. Shorten it, start it "
@@ -196,7 +182,16 @@ def _burst_stage(spec: Spec, keys: BurstTable, first: FixedFilter) -> tuple[Desi
         warnings = (f"Bin 0 overlaps the burst. For echoes alone, set core.first_sample to {end} or more.",)
     # The filter's own warning covers an aliased band.
     reported = replace(designed, figures=figures, plots=lambda weights: (), notes=(note,), warnings=warnings)
-    return reported, Burst(stage, keys.source, keys.correct, threshold, unit_bits, first.output)
+    return reported, Burst(
+        filter=replace(stage, name="burst"),
+        source=keys.source,
+        correct=keys.correct,
+        threshold=threshold,
+        unit_bits=unit_bits,
+        output=first.output,
+        input=plain(first.output),
+        core=first.core_for_bins("range_bins"),
+    )
 
 
 def _mti_stage(spec: Spec, first: FixedFilter, bins: Format) -> tuple[Design, FixedFilter]:
@@ -208,16 +203,10 @@ def _mti_stage(spec: Spec, first: FixedFilter, bins: Format) -> tuple[Design, Fi
         own = [key for key in table if key in (*SlowTimeKeys.model_fields, "bits")]
         keys = validate(MtiTable, {key: table[key] for key in own}, spec.context)
         designed = mti.from_filter(_without(table, *own), keys.slow_time(), spec.context)
-    core = Core(
-        "mti",
-        first.core.target,
-        channels=first.core.channels,
-        clocks_per_sample=clocks_between_bins(first),
-        bins=first.core.bins,
-    )
     coefficients = CoefficientsTable(bits=keys.bits) if "bits" in table else CoefficientsTable()
-    input = Format(bins.bits, bins.fraction_bits, bins.complex)
-    return designed, fix_filter(designed, input, core, coefficients, OutputTable())
+    return designed, fix_filter(
+        designed, plain(bins), first.core_for_bins("mti"), coefficients, OutputTable()
+    )
 
 
 def _least_noise(stage: FixedFilter) -> float:

@@ -8,7 +8,7 @@ from typing import Any
 from tapwright.gen import designers
 from tapwright.gen.assemble.core_keys import choose_core, choose_input
 from tapwright.gen.assemble.fixing import filter_from
-from tapwright.gen.assemble.receiver import extend
+from tapwright.gen.assemble.receiver import receiver_stages
 from tapwright.gen.design import Design
 from tapwright.gen.errors import located
 from tapwright.gen.fixed.datapath import Datapath
@@ -45,16 +45,16 @@ class WordLengthTrial:
             with located(table="coefficients"):
                 self._quantized[key] = quantize(self.design, table)
         spec, quantized = self.spec, self._quantized[key]
-        is_chain = spec.burst is not None or spec.mti is not None
-        with located(table="output"):
-            first = filter_from(
-                quantized.coefficients, self.input, self.core, OutputTable() if is_chain else output
-            )
-        if not is_chain:
-            path = Datapath(spec.name, first, sample_rate=spec.context.sample_rate)
-            return Resolved(spec, self.design, path, {}, self._notes, quantized.gap)
-        chain = extend(replace(spec, output=output), self.design, first)
-        return Resolved(spec, self.design, chain.datapath, chain.designs, self._notes, quantized.gap)
+        if spec.later_tables:
+            first = filter_from(quantized.coefficients, self.input, self.core, OutputTable())
+            stages, designs = receiver_stages(replace(spec, output=output), first)
+        else:
+            with located(table="output"):
+                stages, designs = [filter_from(quantized.coefficients, self.input, self.core, output)], {}
+        datapath = Datapath(spec.name, tuple(stages), spec.context.sample_rate)
+        return Resolved(
+            spec, datapath, {datapath.filter.name: self.design} | designs, self._notes, quantized.gap
+        )
 
     def build_best(self, table: CoefficientsTable, output: OutputTable) -> Resolved:
         """As `build`, but with rounded taps where only they meet the limits, which the search cannot see."""

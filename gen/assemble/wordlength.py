@@ -143,7 +143,7 @@ def _unmet(
             f"no word length meets the limits. Even with {bits} bits:",
             *_listed(_missed(built, "fixed")),
         ]
-        remedy = _other_word(trial, key, table, output)
+        remedy = _other_word(trial, built, key, table, output)
     place = ": ".join(str(part) for part in (trial.spec.source, key) if part)
     return UnmetLimits(
         f"{place}: " + "\n".join([*lines, f"{remedy}, or relax each limit to the value reached."])
@@ -189,7 +189,9 @@ def _longer_filter(trial: WordLengthTrial) -> str | None:
     return f"Use filter.{key} = {lengths[index]}" if built and not _missed(built, "float") else None
 
 
-def _other_word(trial: WordLengthTrial, key: str, table: CoefficientsTable, output: OutputTable) -> str:
+def _other_word(
+    trial: WordLengthTrial, built: Resolved, key: str, table: CoefficientsTable, output: OutputTable
+) -> str:
     """The change to a word that was not ``"auto"`` under which the limits are met."""
     free_table = table.model_copy(update={"bits": "auto", "fraction_bits": None})
     free_output = output.model_copy(update={"bits": None, "fraction_bits": None})
@@ -215,4 +217,5 @@ def _other_word(trial: WordLengthTrial, key: str, table: CoefficientsTable, outp
             changes.append(f"output.bits = {word.bits}")
             changes += [f"output.fraction_bits = {word.fraction_bits}"] * (output.fraction_bits is not None)
         return f"Use {' and '.join(changes)}"
-    return "Widen mti.bits or input.bits" if trial.spec.mti is not None else "Widen input.bits"
+    later = [f"{stage.name}.bits" for stage in built.datapath.filter_stages[1:]]
+    return f"Widen {' or '.join([*later, 'input.bits'])}"

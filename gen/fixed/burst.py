@@ -1,4 +1,4 @@
-"""Turning range bins by the transmit burst's phase: bit for bit, and in floats.
+"""The burst stage, which turns range bins by the transmit burst's phase: bit for bit, and in floats.
 
 A CORDIC rotates the burst's phasor ``b`` onto the real axis. The same rotations take a vector of
 length 1/gain to the unit phasor ``b*/|b|``, and one exact complex product applies that to each bin.
@@ -9,19 +9,57 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tapwright.gen.fixed.datapath import Burst
-from tapwright.gen.fixed.formats import Format, Words, from_components, narrow, to_components, word_type
+from tapwright.gen.fixed.core import Core
+from tapwright.gen.fixed.fixed_filter import FixedFilter
+from tapwright.gen.fixed.formats import (
+    Format,
+    OutputFormat,
+    Words,
+    from_components,
+    narrow,
+    to_components,
+    word_type,
+)
+from tapwright.gen.fixed.stage import Stage
 
 MIN_UNIT_BITS = 8
 # The unit phasor's error, in its own last bits. At most: 1/2 of angle left after the last step, 1/4 from
 # truncating x, 0.45 from truncating the unit vector, and 0.71 from rounding it.
 UNIT_ERROR_BOUND = 2.0
 UNIT_ERROR_RMS = 0.51
+
+
+@dataclass(frozen=True, eq=False)
+class Burst(Stage):
+    """Measures the transmit burst's phasor once a pulse, and turns that pulse's bins back by its phase.
+
+    It measures with `filter`, a one-bin, one-channel ``range_bins`` filter on the core's own input, whose
+    window ends no later than bin 0's.
+    """
+
+    kind: ClassVar[str] = "burst"
+    filter: FixedFilter
+    source: Literal["receive", "input"]  # channel 0 of the samples, or the ``burst_in`` port
+    correct: bool  # false only measures, and passes the bins on as they are
+    threshold: int  # a phasor smaller than this many of its words is weak, and turns nothing
+    unit_bits: int  # fraction bits of the unit phasor
+    output: OutputFormat
+    input: Format
+    core: Core
+    name: str = "burst"
+
+    @property
+    def shift(self) -> int:
+        return self.input.fraction_bits + self.unit_bits * self.correct - self.output.fraction_bits
+
+    @property
+    def filters(self) -> tuple[FixedFilter, ...]:
+        return (self.filter,)
 
 
 @dataclass(frozen=True)
@@ -74,11 +112,6 @@ def unit_phasor(burst: Burst, phasor: Words) -> tuple[int, int, bool]:
     return (real + half) >> plan.unit_guard, (imag + half) >> plan.unit_guard, False
 
 
-def turn_shift(burst: Burst, bin_format: Format) -> int:
-    """Bits dropped from the product of a bin and the unit phasor."""
-    return bin_format.fraction_bits + burst.unit_bits - burst.output.fraction_bits
-
-
 def turn_range(bin_format: Format, unit_bits: int, longest_bin: int | None = None) -> tuple[int, int]:
     """Limits on the product's components, for bins up to `longest_bin` in magnitude or else for any."""
     longest = math.isqrt(2 * bin_format.lowest**2) + 1
@@ -86,32 +119,29 @@ def turn_range(bin_format: Format, unit_bits: int, longest_bin: int | None = Non
     return -reach, reach
 
 
-def turn_fixed(
-    burst: Burst, bin_format: Format, phasor: Words, bins: Words
-) -> tuple[Words, NDArray[np.bool_], bool]:
+def turn_fixed(burst: Burst, phasor: Words, bins: Words) -> tuple[Words, NDArray[np.bool_], bool]:
     """The turned bins in ``burst.output``, which of them overflowed, and whether the burst was weak."""
     real, imag, weak = unit_phasor(burst, phasor)
-    wide: Words = bins.astype(word_type(bin_format.bits + burst.unit_bits + 2))
+    wide: Words = bins.astype(word_type(burst.input.bits + burst.unit_bits + 2))
     i, q = wide[..., 0], wide[..., 1]
     products = np.stack([i * real - q * imag, i * imag + q * real], axis=-1)
-    words, overflow = narrow(products, turn_shift(burst, bin_format), burst.output)
+    words, overflow = narrow(products, burst.shift, burst.output)
     return words, overflow[..., 0] | overflow[..., 1], weak
 
 
 def turn_float(
-    burst: Burst, bin_format: Format, phasor: NDArray[Any], bins: NDArray[Any]
+    burst: Burst, phasor: NDArray[Any], bins: NDArray[Any]
 ) -> tuple[NDArray[np.float64], NDArray[np.bool_], bool]:
     """As `turn_fixed`, at the same scale but unrounded."""
     reference = complex(from_components(phasor))
     weak = abs(reference) < max(burst.threshold, 1)
     unit = 1.0 if weak else reference.conjugate() / abs(reference)
-    turned = from_components(bins) * unit * 2.0 ** (burst.output.fraction_bits - bin_format.fraction_bits)
+    turned = from_components(bins) * unit * 2.0 ** (burst.output.fraction_bits - burst.input.fraction_bits)
     return to_components(turned, True), np.zeros(bins.shape[:2], bool), weak
 
 
 def turn_error_bound(
     burst: Burst,
-    bin_format: Format,
     phasor: Words,
     bins: Words,
     phasor_error: float = 0.0,
@@ -133,5 +163,5 @@ def turn_error_bound(
         unit_error = math.asin(phasor_error / length) + own_error
     error = np.abs(from_components(bins)) * (unit_error + 2.0**-48) + bin_error
     rounding = 0.5 if burst.output.rounding.startswith("half") else 1.0
-    scale = 2.0 ** (burst.output.fraction_bits - bin_format.fraction_bits)
-    return np.asarray(error * scale + rounding * (turn_shift(burst, bin_format) > 0))
+    scale = 2.0 ** (burst.output.fraction_bits - burst.input.fraction_bits)
+    return np.asarray(error * scale + rounding * (burst.shift > 0))

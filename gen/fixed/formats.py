@@ -53,6 +53,11 @@ class OutputFormat(Format):
     overflow: Overflow = "saturate"
 
 
+def plain(word: Format) -> Format:
+    """The format alone, as the next stage takes it: without how a wider word was brought into it."""
+    return Format(word.bits, word.fraction_bits, word.complex)
+
+
 def signed_bits(*values: int) -> int:
     """The narrowest two's complement width that holds all of `values`."""
     return 1 + max((int(value) if value >= 0 else ~int(value)).bit_length() for value in values)

@@ -12,6 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from tapwright.gen.fixed.formats import Words, from_components, signed_bits, to_components
+from tapwright.gen.fixed.whole import ceil_div
 
 _LIMB_BITS = 23  # two limbs multiply, and 2**16 such products add, within int64
 _BLOCK_SAMPLES = 1 << 15  # taken at a time, so that they stay in the processor's cache
@@ -19,7 +20,8 @@ _LEAST_PERIODS = 1 << 10  # in a block, so that a resampler's many phases each h
 
 
 def output_count(samples: int, up: int, down: int) -> int:
-    return -(-samples * up // down)
+    """How many outputs so many samples give. The first sample already gives one, as in ``upfirdn``."""
+    return ceil_div(samples * up, down)
 
 
 def exact_sums(samples: Words, taps: Words, up: int = 1, down: int = 1) -> Words:

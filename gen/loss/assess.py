@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Literal
 
@@ -10,13 +10,15 @@ import numpy as np
 
 from tapwright.gen.errors import located
 from tapwright.gen.figures import Figure, Plot
+from tapwright.gen.fixed.fixed_filter import FixedFilter
 from tapwright.gen.fixed.formats import Weights, from_components, to_components
+from tapwright.gen.fixed.stage import Stage
 from tapwright.gen.loss.assessment import Assessment, Comparison, Overlay, Requirement
 from tapwright.gen.loss.noise import budget, noise_figures
 from tapwright.gen.loss.requirements import required
 from tapwright.gen.loss.response_figures import design_requirements, error_plot, response_figures
 from tapwright.gen.loss.word_figures import format_listing, format_notes, format_warnings, range_figures
-from tapwright.gen.spec.resolved import Resolved, Stage
+from tapwright.gen.spec.resolved import DesignedFilter, Resolved
 
 __all__ = ["Assessment", "assess", "compare", "measure", "requirements"]
 
@@ -25,21 +27,21 @@ Variant = Literal["float", "rounded", "fixed"]
 
 def assess(resolved: Resolved) -> Assessment:
     """All that can be said without a simulator."""
-    stages = resolved.stages
+    filters = resolved.filters
     notes = [*resolved.spec.context.notes, *resolved.notes, *_search_notes(resolved)]
     warnings: list[str] = []
     input_rate = resolved.spec.context.sample_rate
-    tap_rate = input_rate and input_rate * resolved.datapath.filter.core.interpolate
-    for stage in stages:
-        notes += [*stage.design.notes, *format_notes(stage)]
-        warnings += [*stage.design.warnings, *format_warnings(stage)]
+    tap_rate = input_rate and input_rate * resolved.datapath.first.core.interpolate
+    for designed in filters:
+        notes += [*designed.design.notes, *format_notes(designed)]
+        warnings += [*designed.design.warnings, *format_warnings(designed)]
     return Assessment(
         figures=compare(resolved),
         requirements=requirements(resolved),
-        plots=tuple(overlay for stage in stages for overlay in _overlays(stage, tap_rate)),
+        plots=tuple(overlay for designed in filters for overlay in _overlays(designed, tap_rate)),
         listings=(
             format_listing(resolved),
-            *(listing for stage in stages for listing in stage.design.listings),
+            *(listing for designed in filters for listing in designed.design.listings),
         ),
         notes=tuple(dict.fromkeys(notes)),
         warnings=tuple(dict.fromkeys(warnings)),
@@ -75,8 +77,8 @@ def measure(resolved: Resolved, variant: Variant = "fixed") -> list[Figure]:
 def requirements(resolved: Resolved, variant: Variant = "fixed") -> tuple[Requirement, ...]:
     """The designs' own limits and those of ``[require]``, less any that `variant` has no figure for."""
     held = []
-    for stage in resolved.stages:
-        held += design_requirements(stage, _at_design_scale(stage, variant))
+    for designed in resolved.filters:
+        held += design_requirements(designed, _at_design_scale(designed, variant))
     table = resolved.spec.require
     if table:
         figures = measure(resolved, variant)
@@ -89,37 +91,36 @@ def requirements(resolved: Resolved, variant: Variant = "fixed") -> tuple[Requir
 
 
 def _staged_figures(resolved: Resolved, variant: Variant) -> list[tuple[str, Figure]]:
-    stages = resolved.stages
-    found: dict[str, tuple[str, Figure]] = {}
+    """Each figure, after the name of its stage."""
+    datapath, found = resolved.datapath, dict[str, tuple[str, Figure]]()
 
-    def add(name: str, figure: Figure) -> None:
-        # A later stage's figure takes the stage's name where its own would be ambiguous.
-        if name == "burst" or (name != "filter" and figure.key in found):
-            title = "Burst" if name == "burst" else "MTI"
-            key = figure.key if figure.key.startswith(f"{name}_") else f"{name}_{figure.key}"
-            figure = replace(figure, key=key, label=f"{title}: {figure.label}")
-        found.setdefault(figure.key, (name, figure))
+    def add(stage: Stage, figures: Iterable[Figure], always_prefixed: bool = False) -> None:
+        for figure in figures:
+            # A later stage's figure takes the stage's name where its own would be ambiguous.
+            if always_prefixed or (stage is not datapath.first and figure.key in found):
+                key = f"{stage.name}_{figure.key.removeprefix(f'{stage.name}_')}"
+                figure = replace(figure, key=key, label=f"{stage.title}: {figure.label}")
+            found.setdefault(figure.key, (stage.name, figure))
 
-    for stage in stages:
-        weights = _at_design_scale(stage, variant)
-        # Coarse taps may have no response at all where a figure divides by it.
-        with np.errstate(divide="ignore", invalid="ignore"):
-            for figure in stage.design.figures(weights):
-                add(stage.name, figure)
-            if stage.name != "burst":
-                reference = None if variant == "float" else _reference(stage, variant)
-                for figure in response_figures(stage, _values(stage, variant), reference):
-                    add(stage.name, figure)
-        if stage.name == "filter" and variant != "float":
-            values = {each.name: (_reference(each, variant), _values(each, variant)) for each in stages}
-            for figure in noise_figures(resolved.datapath.input, budget(resolved.datapath, values)):
-                add("filter", figure)
-        if stage.name != "burst" and variant == "fixed":
-            for figure in range_figures(stage):
-                add(stage.name, figure)
+    def weighing(filter: FixedFilter) -> tuple[Weights, Weights]:
+        return _reference(resolved.designed(filter), variant), _values(resolved.designed(filter), variant)
+
+    for stage in datapath.stages:
+        filters = [resolved.designed(filter) for filter in stage.filters]
+        for designed in filters:
+            # Coarse taps may have no response at all where a figure divides by it.
+            with np.errstate(divide="ignore", invalid="ignore"):
+                add(stage, designed.design.figures(_at_design_scale(designed, variant)), not designed.in_line)
+                if designed.in_line:
+                    reference = None if variant == "float" else _reference(designed, variant)
+                    add(stage, response_figures(designed, _values(designed, variant), reference))
+        if stage is datapath.first and variant != "float":
+            add(stage, noise_figures(datapath.input, budget(datapath, weighing)))
+        for designed in filters:
+            if designed.in_line and variant == "fixed":
+                add(stage, range_figures(designed))
     if variant == "fixed":
-        for figure in _search_figures(resolved):
-            add("filter", figure)
+        add(datapath.first, _search_figures(resolved))
     return list(found.values())
 
 
@@ -141,43 +142,43 @@ def _search_notes(resolved: Resolved) -> list[str]:
     return [f"Other taps could lower the goal's error by at most {100 * resolved.gap:.3g} %."]
 
 
-def _overlays(stage: Stage, sample_rate: float | None) -> Iterator[Overlay]:
+def _overlays(designed: DesignedFilter, sample_rate: float | None) -> Iterator[Overlay]:
     def plots(variant: Variant) -> dict[str, Plot]:
-        weights = _at_design_scale(stage, variant)
+        weights = _at_design_scale(designed, variant)
         with np.errstate(divide="ignore", invalid="ignore"):
-            drawn = list(stage.design.plots(weights))
-        if variant != "float" and stage.name == "filter":
-            drawn += error_plot(stage, weights, sample_rate)
+            drawn = list(designed.design.plots(weights))
+        if variant != "float" and designed.filter.is_main:
+            drawn += error_plot(designed, weights, sample_rate)
         return {plot.key: plot for plot in drawn}
 
-    searched = not np.array_equal(_values(stage, "rounded"), _values(stage, "fixed"))
+    searched = not np.array_equal(_values(designed, "rounded"), _values(designed, "fixed"))
     ideal, rounded = plots("float"), plots("rounded") if searched else {}
     for key, plot in plots("fixed").items():
-        name = key if stage.name == "filter" else f"{stage.name}_{key}"
-        yield Overlay(name, ideal.get(key), rounded.get(key), plot, stage.name)
+        name = key if designed.filter.is_main else f"{designed.filter.name}_{key}"
+        yield Overlay(name, ideal.get(key), rounded.get(key), plot, designed.filter.name)
 
 
-def _reference(stage: Stage, variant: Variant) -> Weights:
+def _reference(designed: DesignedFilter, variant: Variant) -> Weights:
     """The float weights that this variant stands for. Plain rounding never changes the gain."""
-    coefficients = stage.filter.coefficients
+    coefficients = designed.filter.coefficients
     return coefficients.ideal if variant == "fixed" else coefficients.ideal / coefficients.gain
 
 
-def _values(stage: Stage, variant: Variant) -> Weights:
-    coefficients = stage.filter.coefficients
+def _values(designed: DesignedFilter, variant: Variant) -> Weights:
+    coefficients = designed.filter.coefficients
     if variant == "fixed":
         return coefficients.values
-    ideal, word = _reference(stage, variant), coefficients.format
+    ideal, word = _reference(designed, variant), coefficients.format
     if variant == "float":
         return ideal
-    mirrored = (ideal + stage.design.symmetry.mirror(ideal)) / 2
+    mirrored = (ideal + designed.design.symmetry.mirror(ideal)) / 2
     words = np.rint(np.ldexp(to_components(mirrored, word.complex), word.fraction_bits))
     return np.asarray(from_components(np.clip(words, word.lowest, word.highest)) * 2.0**-word.fraction_bits)
 
 
-def _at_design_scale(stage: Stage, variant: Variant) -> Weights:
+def _at_design_scale(designed: DesignedFilter, variant: Variant) -> Weights:
     """The weights as the designer knows them: without a floating gain, or integer words' binary point."""
     if variant == "float":
-        return stage.design.weights
-    scale = float(np.abs(stage.design.weights).max() / np.abs(_reference(stage, variant)).max())
-    return np.asarray(_values(stage, variant) * scale)
+        return designed.design.weights
+    scale = float(np.abs(designed.design.weights).max() / np.abs(_reference(designed, variant)).max())
+    return np.asarray(_values(designed, variant) * scale)

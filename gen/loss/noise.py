@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
-
-import numpy as np
-from numpy.typing import NDArray
 
 from tapwright.gen.figures import Figure
-from tapwright.gen.fixed.datapath import Datapath, FixedFilter
-from tapwright.gen.fixed.formats import Format, OutputFormat, Rounding, Weights
+from tapwright.gen.fixed.datapath import Datapath
+from tapwright.gen.fixed.formats import Format, Rounding
+from tapwright.gen.model.kinds import model_of
+from tapwright.gen.model.stage_model import Weighing
 
 # The figures that depend on the output's width.
 OUTPUT_NOISE_KEYS = frozenset({"sqnr", "sqnr_output", "snr_loss", "snr_loss_output"})
@@ -43,15 +40,22 @@ def rounding_error(dropped_bits: int, rounding: Rounding) -> tuple[float, float]
     return step / 2 if rounding == "half_up" else 0.0, (1 + 2 * step**2) / 12
 
 
-def budget(datapath: Datapath, values: Mapping[str, tuple[Weights, Weights]]) -> Budget:
-    """The budget at the output. `values` holds each stage's float weights and its quantized ones."""
-    total = _through(Budget(), datapath.filter, *values["filter"])
-    burst = datapath.burst
-    if burst and burst.correct:
-        dropped = datapath.filter.output.fraction_bits + burst.unit_bits - burst.output.fraction_bits
-        unit_error = 4.0**-burst.unit_bits / 6
-        total = _then(total, 1.0, unit_error, 1.0, dropped, burst.output)
-    return _through(total, datapath.mti, *values["mti"]) if datapath.mti else total
+def budget(datapath: Datapath, weighing: Weighing) -> Budget:
+    """The budget at the output, with the taps that `weighing` gives for each filter."""
+    total = Budget()
+    for stage in datapath.stages:
+        if noise := model_of(stage).noise(weighing):
+            output = stage.output
+            bias, mean_square = rounding_error(noise.dropped_bits, output.rounding)
+            total = Budget(
+                total.gain * noise.gain,
+                total.coefficient_error + noise.error,
+                total.mismatch * noise.mismatch,
+                total.rounding_power * noise.gain
+                + mean_square * output.components * 4.0**-output.fraction_bits,
+                bias,
+            )
+    return total
 
 
 def noise_figures(input: Format, total: Budget) -> list[Figure]:
@@ -81,48 +85,3 @@ def noise_figures(input: Format, total: Budget) -> list[Figure]:
         Figure("snr_loss_output", "SNR loss, output rounding alone", decibels(1 + rounding), "dB", "lower"),
         Figure("rounding_bias", "Rounding bias", total.bias, "LSB"),
     ]
-
-
-def _through(before: Budget, stage: FixedFilter, ideal: Weights, values: Weights) -> Budget:
-    words = np.rint(values * 2.0**stage.coefficients.fraction_bits)
-    if stage.core.kind == "beamformer":
-        ideal, values = ideal.reshape(1, -1), values.reshape(1, -1)
-    live = np.abs(ideal).max(axis=1) > 0
-    ideal, values = ideal[live], values[live]
-    wanted, passed = _power(ideal), _power(values)
-    along = (ideal.conj() * values).sum(axis=1) / wanted
-    across = _power(values - along[:, None] * ideal)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        mismatch = np.where(passed > 0, 1 + across / (np.abs(along) ** 2 * wanted), np.inf)
-    return _then(
-        before,
-        float(wanted.min()) / stage.core.interpolate,
-        float((_power(values - ideal) / wanted).max()),
-        float(mismatch.max()),
-        stage.shift - (0 if stage.coefficients.reloadable else _idle_bits(words)),
-        stage.output,
-    )
-
-
-def _then(
-    before: Budget, gain: float, error: float, mismatch: float, dropped: int, output: OutputFormat
-) -> Budget:
-    bias, mean_square = rounding_error(dropped, output.rounding)
-    return Budget(
-        before.gain * gain,
-        before.coefficient_error + error,
-        before.mismatch * mismatch,
-        before.rounding_power * gain + mean_square * output.components * 4.0**-output.fraction_bits,
-        bias,
-    )
-
-
-def _power(weights: Weights) -> NDArray[Any]:
-    power: NDArray[Any] = (np.abs(weights) ** 2).sum(axis=1)
-    return power
-
-
-def _idle_bits(words: Weights) -> int:
-    """Low bits that are zero in every tap, and so in every sum."""
-    merged = int(np.bitwise_or.reduce(np.stack([words.real, words.imag]).astype(np.int64), axis=None))
-    return (merged & -merged).bit_length() - 1 if merged else 0

@@ -10,25 +10,25 @@ from tapwright.gen.fixed.formats import Weights
 from tapwright.gen.loss.assessment import Requirement
 from tapwright.gen.methods.bands.band_figures import band_levels
 from tapwright.gen.methods.response import Floats, decibels, frequency_plot, full_span, grid_size, sweep
-from tapwright.gen.spec.resolved import Stage
+from tapwright.gen.spec.resolved import DesignedFilter
 
 _PLOTTED_SETS = 8
 
 
-def response_figures(stage: Stage, values: Weights, reference: Weights | None) -> list[Figure]:
+def response_figures(designed: DesignedFilter, values: Weights, reference: Weights | None) -> list[Figure]:
     """The peak gain of `values`, and their largest error as a share of the peak of `reference`."""
-    figures = [Figure("peak_gain", "Peak gain", float(decibels(_peaks(stage, values).max())), "dB")]
+    figures = [Figure("peak_gain", "Peak gain", float(decibels(_peaks(designed, values).max())), "dB")]
     if reference is not None:
-        peaks, errors = _peaks(stage, reference), _peaks(stage, values - reference)
+        peaks, errors = _peaks(designed, reference), _peaks(designed, values - reference)
         worst = float(20 * np.log10((errors[peaks > 0] / peaks[peaks > 0]).max()))
         figures.append(Figure("response_error", "Largest response error", worst, "dB", "lower"))
     return figures
 
 
-def design_requirements(stage: Stage, weights: Weights) -> list[Requirement]:
+def design_requirements(designed: DesignedFilter, weights: Weights) -> list[Requirement]:
     """The limits that the stage's own table sets, on its bands or on its figures."""
-    design = stage.design
-    held = _band_requirements(stage.name, design, weights)
+    design = designed.design
+    held = _band_requirements(designed.filter.name, design, weights)
     with np.errstate(divide="ignore", invalid="ignore"):
         figures = {figure.key: figure for figure in design.figures(weights)} if design.limits else {}
     for key, limit in design.limits:
@@ -36,7 +36,9 @@ def design_requirements(stage: Stage, weights: Weights) -> list[Requirement]:
         assert figure.better
         value = float(figure.value)
         held.append(
-            Requirement(f"{stage.name}.{key}", figure.label, figure.unit, figure.better, limit, value)
+            Requirement(
+                f"{designed.filter.name}.{key}", figure.label, figure.unit, figure.better, limit, value
+            )
         )
     return held
 
@@ -62,26 +64,22 @@ def _band_requirements(table: str, design: Design, weights: Weights) -> list[Req
     return held
 
 
-def error_plot(stage: Stage, weights: Weights, sample_rate: float | None) -> list[Plot]:
+def error_plot(designed: DesignedFilter, weights: Weights, sample_rate: float | None) -> list[Plot]:
     """Where in frequency the error went. Nothing for exact taps, or where frequency is not the axis."""
-    ideal = stage.design.weights
-    if (
-        stage.filter.core.kind in ("mti", "beamformer")
-        or ideal.shape[1] < 2
-        or np.array_equal(weights, ideal)
-    ):
+    ideal, traits = designed.design.weights, designed.filter.core.traits
+    if traits.across_pulses or traits.by_element or ideal.shape[1] < 2 or np.array_equal(weights, ideal):
         return []
     frequencies, errors = sweep(weights[:_PLOTTED_SETS] - ideal[:_PLOTTED_SETS], *full_span(ideal), density=8)
-    rows = decibels(errors / _peaks(stage, ideal).max())
+    rows = decibels(errors / _peaks(designed, ideal).max())
     y_range = (float(rows.max()) - 60, float(rows.max()) + 6)
     title, y_label = "Response error against float", "Error (dB from peak gain)"
     return [frequency_plot("response_error", title, y_label, frequencies, rows, sample_rate, (), y_range)]
 
 
-def _peaks(stage: Stage, weights: Weights) -> Floats:
+def _peaks(designed: DesignedFilter, weights: Weights) -> Floats:
     """The peak gain of each set. A beamformer's sets add up, and peak when its elements are in phase."""
     size = grid_size(weights.shape[1], 32)
     spectra = (np.abs(np.fft.fft(taps, size)) for taps in weights)
-    if stage.filter.core.kind == "beamformer":
+    if designed.filter.core.traits.by_element:
         return np.array([np.max(sum(spectra))])
     return np.array([spectrum.max() for spectrum in spectra])

@@ -8,30 +8,24 @@ import numpy as np
 from fxpmath import Fxp
 
 from tapwright.gen.figures import Figure, Listing
-from tapwright.gen.fixed.datapath import FixedFilter
+from tapwright.gen.fixed.fixed_filter import FixedFilter
 from tapwright.gen.fixed.formats import Format, narrowed_bits
-from tapwright.gen.spec.resolved import Resolved, Stage
+from tapwright.gen.model.kinds import model_of
+from tapwright.gen.spec.resolved import DesignedFilter, Resolved
 
 
 def format_listing(resolved: Resolved) -> Listing:
     """Every word on the way from input to output."""
     path = resolved.datapath
-    words = [("Input", path.input), *_stage_words("", path.filter)]
-    if path.burst:
-        words += [("Burst coefficients", path.burst.filter.coefficients.format)]
-        words += [("Burst phasor", path.burst.filter.output)]
-    if path.burst and path.burst.correct:
-        words += [("Range bins", path.filter.output)]
-    if path.mti:
-        words += [("MTI input", path.mti.input), *_stage_words("MTI ", path.mti)]
-    words.append(("Output", path.output))
+    inside = [word for stage in path.stages for word in model_of(stage).words()]
+    words = [("Input", path.input), *inside, ("Output", path.output)]
     columns = ("Word", "Format", "Bits", "Fraction bits", "Lowest", "Highest", "Step")
     return Listing("Number formats", columns, tuple((name, *_describe(word)) for name, word in words))
 
 
-def range_figures(stage: Stage) -> list[Figure]:
+def range_figures(designed: DesignedFilter) -> list[Figure]:
     """The worst-case sum, and how the output's range compares with it."""
-    fixed = stage.filter
+    fixed = designed.filter
     low, high = fixed.sum_range
     scale = 2.0 ** -(fixed.input.fraction_bits + fixed.coefficients.fraction_bits)
     ratios = [
@@ -53,9 +47,9 @@ def can_overflow(fixed: FixedFilter) -> bool:
     return narrowed_bits(fixed.sum_range, fixed.shift, fixed.output.rounding) > fixed.output.bits
 
 
-def format_notes(stage: Stage) -> list[str]:
-    coefficients, notes = stage.filter.coefficients, []
-    if stage.design.integer_words and not _scaled_down(stage):
+def format_notes(designed: DesignedFilter) -> list[str]:
+    coefficients, notes = designed.filter.coefficients, []
+    if designed.design.integer_words and not _scaled_down(designed):
         notes.append(
             f"The taps are whole numbers, used as they are: {coefficients.bits}-bit words with "
             f"{coefficients.fraction_bits} fraction bits."
@@ -70,10 +64,10 @@ def format_notes(stage: Stage) -> list[str]:
     return notes
 
 
-def format_warnings(stage: Stage) -> list[str]:
-    fixed, warnings = stage.filter, []
+def format_warnings(designed: DesignedFilter) -> list[str]:
+    fixed, warnings = designed.filter, []
     output, coefficients = fixed.output, fixed.coefficients
-    if stage.design.integer_words and _scaled_down(stage):
+    if designed.design.integer_words and _scaled_down(designed):
         warnings.append(
             f"The taps are whole numbers that do not fit {coefficients.bits} bits, so they were scaled down "
             "and quantized again. Remove coefficients.bits to use them as they are."
@@ -83,7 +77,7 @@ def format_warnings(stage: Stage) -> list[str]:
         warnings.append(
             f"Every tap of set {', '.join(map(str, lost))} is zero in fixed point. Use more bits."
         )
-    if stage.name != "burst" and can_overflow(fixed):
+    if designed.in_line and can_overflow(fixed):
         needed = narrowed_bits(fixed.sum_range, fixed.shift, output.rounding)
         warnings.append(
             f"Large inputs will {output.overflow} the output: with {output.fraction_bits} fraction bits "
@@ -97,18 +91,10 @@ def format_warnings(stage: Stage) -> list[str]:
     return warnings
 
 
-def _scaled_down(stage: Stage) -> bool:
-    coefficients = stage.filter.coefficients
+def _scaled_down(designed: DesignedFilter) -> bool:
+    coefficients = designed.filter.coefficients
     as_words = np.abs(coefficients.ideal).max() * 2.0**coefficients.fraction_bits
-    return bool(as_words != np.abs(stage.design.weights).max())
-
-
-def _stage_words(prefix: str, fixed: FixedFilter) -> list[tuple[str, Format]]:
-    fraction_bits = fixed.input.fraction_bits + fixed.coefficients.fraction_bits
-    return [
-        (f"{prefix}coefficients" if prefix else "Coefficients", fixed.coefficients.format),
-        (f"{prefix}sum" if prefix else "Sum", Format(fixed.sum_bits, fraction_bits, fixed.output.complex)),
-    ]
+    return bool(as_words != np.abs(designed.design.weights).max())
 
 
 def _describe(word: Format) -> tuple[str | float, ...]:

@@ -24,7 +24,7 @@ def load_words(datapath: Datapath, taps: ArrayLike, *, as_words: bool | None = N
     rounded into the core's format, with the gain that a ``floating_gain`` build chose. `as_words` settles it.
     """
     coefficients = datapath.filter.coefficients
-    if not coefficients.reloadable:
+    if not datapath.first.reloadable:
         raise InputError("this core's taps are constants. Build it with reloadable = true in [coefficients].")
     given = _numbers(taps)
     whole = bool(np.array_equal(given, np.round(given)))

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from tapwright.gen import limits
 from tapwright.gen.design import Design
 from tapwright.gen.errors import InputError
-from tapwright.gen.fixed.datapath import Coefficients
+from tapwright.gen.fixed.coefficients import Coefficients
 from tapwright.gen.fixed.formats import Format, Weights, from_components, signed_bits, to_components
 from tapwright.gen.fixed.symmetry import Symmetry
 from tapwright.gen.quantize.search import optimize

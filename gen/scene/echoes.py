@@ -31,7 +31,7 @@ class Echoes:
 def echoes(scene: Scene) -> Echoes:
     """Each part has its own random stream, so leaving one out leaves the others as they were."""
     clutter_rng, phase_rng, noise_rng = np.random.default_rng(scene.seed).spawn(3)
-    burst, channels = scene.datapath.burst, scene.datapath.filter.core.channels
+    burst, channels = scene.burst, scene.datapath.core.channels
     transmitted = phasors(phase_rng.random(scene.pulses) * scene.random_phase)
     received = _clutter(scene, clutter_rng)
     for target in scene.targets:
@@ -61,10 +61,10 @@ def placed(scene: Scene, centre: float) -> NDArray[np.complex128]:
 
 
 def burst_envelope(scene: Scene) -> NDArray[np.complex128]:
-    burst = scene.datapath.burst
+    burst = scene.burst
     if burst is None or not scene.steady_reference:
         return scene.burst_amplitude * placed(scene, scene.transmit_centre)
-    end = burst.filter.core.first_sample + burst.filter.coefficients.taps
+    end = burst.filter.samples_for(1)
     return np.where((np.arange(scene.samples) < end) | (burst.source == "input"), scene.burst_amplitude, 0j)
 
 
@@ -81,7 +81,7 @@ def _start(scene: Scene, centre: float) -> int:
 
 def _clutter(scene: Scene, rng: np.random.Generator) -> NDArray[np.complex128]:
     """Pulses × channels × samples, from an independent scatterer at the range of every sample."""
-    clutter, channels, pulse = scene.clutter, scene.datapath.filter.core.channels, scene.envelope
+    clutter, channels, pulse = scene.clutter, scene.datapath.core.channels, scene.envelope
     received = np.zeros((scene.pulses, channels, scene.samples), np.complex128)
     if clutter is None:
         return received

@@ -123,9 +123,7 @@ class _Reading:
 def _bins(path: Datapath, outputs: Iterable[Output], theory: Theory) -> NDArray[Any]:
     """Pulses × bins × channels, in input words through taps at their real values."""
     rows = [output.words for output in outputs if len(output.words)]
-    has_mti = path.mti is not None or path.filter is theory.mti
-    expected = theory.scene.pulses - (theory.weights.shape[1] - 1) * has_mti
-    whole = path.filter.core.bins
+    expected, whole = theory.scene.pulses - path.priming, path.core.bins
     if len(rows) != expected or any(len(row) != whole for row in rows):
         raise ToolError(f"the core gave {sum(map(len, rows))} bins for the scene, not {expected * whole}.")
     step = 2.0 ** (path.input.fraction_bits - path.output.fraction_bits)
@@ -140,7 +138,8 @@ def _before_mti(theory: Theory, sent: Echoes, *, corrected: bool) -> NDArray[Any
     path = theory.scene.datapath
     if theory.front is None:
         return from_components(sent.words)
-    return _float_bins(replace(path, mti=None, burst=path.burst if corrected else None), sent, theory)
+    count = path.stages.index(theory.mti) if corrected and theory.mti else 1
+    return _float_bins(path.head(count), sent, theory)
 
 
 def _db(signal: Any, other: Any) -> float:

@@ -36,7 +36,7 @@ def range_doppler(theory: Theory, stages: Mapping[str, tuple[str, NDArray[Any]]]
 
     scale, unit = train.speed_unit
     x_label = f"{'Speed toward the radar' if train.wavelength else 'Doppler'} ({unit})"
-    ranges, y_label = np.arange(float(path.filter.core.bins)), "Range bin"
+    ranges, y_label = np.arange(float(path.core.bins)), "Range bin"
     if theory.front and path.sample_rate:
         delays = (bin_centres(path) - scene.transmit_centre) / path.sample_rate
         ranges, y_label = delays * SPEED_OF_LIGHT / 2e3, "Range (km)"

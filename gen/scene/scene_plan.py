@@ -13,7 +13,9 @@ from numpy.typing import NDArray
 from tapwright.gen import limits
 from tapwright.gen.assemble.receiver import burst_table, iq_keys, slow_time_table
 from tapwright.gen.errors import InputError, located
-from tapwright.gen.fixed.datapath import Datapath, FixedFilter
+from tapwright.gen.fixed.burst import Burst
+from tapwright.gen.fixed.datapath import Datapath
+from tapwright.gen.fixed.fixed_filter import FixedFilter
 from tapwright.gen.methods.radar.clutter import ClutterMethod, spectrum_nodes
 from tapwright.gen.methods.radar.iq_figures import bandwidth_3db, convolve
 from tapwright.gen.methods.radar.pulses import envelope
@@ -66,22 +68,27 @@ class Scene:
     seed: int
 
     @property
+    def burst(self) -> Burst | None:
+        return burst_stage(self.datapath)
+
+    @property
     def times(self) -> NDArray[np.float64]:
         return self.train.pulse_times(self.pulses)
 
 
 def canceller(datapath: Datapath) -> FixedFilter | None:
-    return datapath.filter if datapath.filter.core.kind == "mti" else datapath.mti
+    """The stage that cancels clutter, wherever it stands."""
+    return next((stage for stage in datapath.filter_stages if stage.core.traits.across_pulses), None)
 
 
-def window_length(datapath: Datapath) -> int:
-    """Input samples in one bin. An MTI on its own takes bins that are already made."""
-    return 1 if datapath.filter.core.kind == "mti" else datapath.filter.coefficients.taps
+def burst_stage(datapath: Datapath) -> Burst | None:
+    """The stage that needs a transmit burst in the scene."""
+    return next((stage for stage in datapath.stages if isinstance(stage, Burst)), None)
 
 
 def bin_centres(datapath: Datapath) -> NDArray[Any]:
-    core = datapath.filter.core
-    return core.first_sample + core.bin_spacing * np.arange(core.bins) + (window_length(datapath) - 1) / 2
+    core = datapath.core
+    return core.first_sample + core.bin_spacing * np.arange(core.bins) + (datapath.first.window - 1) / 2
 
 
 def plan_scene(resolved: Resolved, table: Mapping[str, Any] | None = None) -> Scene | None:
@@ -90,7 +97,7 @@ def plan_scene(resolved: Resolved, table: Mapping[str, Any] | None = None) -> Sc
     table = spec.scene if table is None else table
     if table is None:
         try:
-            return _plan(resolved, {}) if path.is_chain or canceller(path) else None
+            return _plan(resolved, {}) if burst_stage(path) or canceller(path) else None
         except InputError:  # nobody asked for it, so a receiver that it does not suit goes without
             return None
     with located(file=spec.source, table="scene"):
@@ -99,7 +106,7 @@ def plan_scene(resolved: Resolved, table: Mapping[str, Any] | None = None) -> Sc
 
 def _plan(resolved: Resolved, table: dict[str, Any]) -> Scene:
     spec, path = resolved.spec, resolved.datapath
-    core, burst, mti = path.filter.core, path.burst, canceller(path)
+    core, burst, mti = path.core, burst_stage(path), canceller(path)
     if not core.pulsed:
         raise InputError(f"a scene is made of pulses, and a {core.kind} core takes none. Remove the table.")
     if core.bins % core.output_lanes:
@@ -115,8 +122,8 @@ def _plan(resolved: Resolved, table: dict[str, Any]) -> Scene:
 
     front, burst_keys = iq_keys(spec), burst_table(replace(spec, context=context))
     carrier = keys.if_frequency or front.if_frequency or (burst_keys.if_frequency if burst_keys else None)
-    window = window_length(path)
-    if core.kind == "mti":
+    window = path.first.window
+    if core.traits.across_pulses:
         carrier, pulse = None, np.ones(1)
     elif shape := keys.pulse or front.pulse:
         pulse = envelope(shape)
@@ -131,7 +138,7 @@ def _plan(resolved: Resolved, table: dict[str, Any]) -> Scene:
         pulse = _band_limited(pulse, carrier)
 
     lanes = core.samples_per_clock
-    samples = -(-(core.first_sample + (core.bins - 1) * core.bin_spacing + window) // lanes) * lanes
+    samples = -(-path.first.samples_for(core.bins) // lanes) * lanes
     pulses = _pulse_count(keys, (samples + 2 * len(pulse)) * core.channels, mti)
     full_scale = float(path.input.highest)
     scene = Scene(
@@ -195,18 +202,18 @@ def _doppler(value: float | str, train: SlowTime, key: str) -> float:
 
 def _target(keys: TargetTable, scene: Scene, full_scale: float) -> Target:
     path, train = scene.datapath, scene.train
-    centres, core = bin_centres(path), path.filter.core
+    centres, core = bin_centres(path), path.core
     if keys.range is None:
         bin = core.bins // 2 if keys.bin is None else keys.bin
         if bin >= core.bins:
             raise InputError(f"the last bin is {core.bins - 1}.", "bin")
         centre = float(centres[bin])
-    elif core.kind == "mti":
+    elif core.traits.across_pulses:
         raise InputError("an MTI on its own knows no ranges. Give `bin`.", "range")
     else:
         centre = scene.transmit_centre + keys.range
         bin = int(np.argmin(np.abs(centres - centre)))
-        if abs(centres[bin] - centre) > max(core.bin_spacing, window_length(path)) / 2:
+        if abs(centres[bin] - centre) > max(core.bin_spacing, path.first.window) / 2:
             nearest, furthest = centres[[0, -1]] - scene.transmit_centre
             problem = f"{keys.range} samples lies outside the bins, which cover {nearest:g} to {furthest:g}."
             raise InputError(problem, "range")
@@ -224,7 +231,7 @@ def _target(keys: TargetTable, scene: Scene, full_scale: float) -> Target:
 
 def _clutter(keys: ClutterTable, scene: Scene, full_scale: float) -> Clutter:
     path, train = scene.datapath, scene.train
-    core, centres = path.filter.core, bin_centres(path)
+    core, centres = path.core, bin_centres(path)
     width = train.judged_width if keys.width is None else _doppler(keys.width, train, "width")
     if not 0 <= width <= train.pulse_rate / 2:
         raise InputError(f"must lie from 0 to half the mean pulse rate, {train.pulse_rate / 2:.4g}.", "width")
@@ -235,12 +242,12 @@ def _clutter(keys: ClutterTable, scene: Scene, full_scale: float) -> Clutter:
         key = "first_bin" if keys.first_bin > last_bin else "last_bin"
         raise InputError(f"the clutter's bins must run upward, within 0 to {core.bins - 1}.", key)
     # At the ends of the range, clutter goes on for as far as any bin can see it.
-    beyond, half_pulse = (window_length(path) + len(scene.envelope)) / 2 - 1, (len(scene.envelope) - 1) / 2
+    beyond, half_pulse = (path.first.window + len(scene.envelope)) / 2 - 1, (len(scene.envelope) - 1) / 2
     nearest = centres[keys.first_bin] - (core.bin_spacing / 2 if keys.first_bin else beyond)
     furthest = centres[last_bin] + (beyond if last_bin == core.bins - 1 else (core.bin_spacing - 1) / 2)
-    if path.burst and path.burst.source == "receive":
+    if scene.burst and scene.burst.source == "receive":
         # The receiver is blanked while it samples the burst.
-        burst_end = path.burst.filter.core.first_sample + path.burst.filter.coefficients.taps
+        burst_end = scene.burst.filter.samples_for(1)
         nearest = max(nearest, burst_end + half_pulse)
     if furthest < nearest:
         raise InputError("the burst covers all of its bins. Use later ones, or clutter = false.")

@@ -11,20 +11,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tapwright.gen.fixed.datapath import FixedFilter
+from tapwright.gen.fixed.fixed_filter import FixedFilter
 from tapwright.gen.fixed.formats import Weights, from_components
 from tapwright.gen.methods.radar.clutter import residue
 from tapwright.gen.methods.radar.iq_figures import convolve
 from tapwright.gen.methods.response import phasors
 from tapwright.gen.scene.echoes import burst_envelope, on_carrier, placed
-from tapwright.gen.scene.scene_plan import Scene, Target, bin_centres, canceller, window_length
+from tapwright.gen.scene.scene_plan import Scene, Target, bin_centres, canceller
 
 
 class Theory:
     def __init__(self, scene: Scene) -> None:
         path = scene.datapath
         self.scene, self.mti = scene, canceller(path)
-        self.corrects = path.burst is not None and path.burst.correct
+        self.corrects = scene.burst is not None and scene.burst.correct
         self.stays_coherent = self.corrects or not scene.random_phase
         self.front = None if path.filter is self.mti else path.filter
         self.weights = self.mti.coefficients.ideal if self.mti else np.ones((1, 1))
@@ -46,7 +46,7 @@ class Theory:
     @cached_property
     def phase_noise(self) -> float:
         """The variance of the correction's angle, from the burst's noise and its image."""
-        burst = self.scene.datapath.burst
+        burst = self.scene.burst
         if burst is None or not burst.correct:
             return 0.0
         start, envelope = burst.filter.core.first_sample, burst_envelope(self.scene)
@@ -107,8 +107,8 @@ class Theory:
     @cached_property
     def clear_of_burst(self) -> NDArray[np.bool_]:
         scene, path = self.scene, self.scene.datapath
-        starts = bin_centres(path) - (window_length(path) - 1) / 2
-        if path.burst is None or path.burst.source == "input":
+        starts = bin_centres(path) - (path.first.window - 1) / 2
+        if scene.burst is None or scene.burst.source == "input":
             return np.ones(len(starts), bool)
         reach = np.flatnonzero(np.abs(burst_envelope(scene)) > 1e-3 * scene.burst_amplitude)
         return np.asarray(starts > (reach[-1] if len(reach) else -1))

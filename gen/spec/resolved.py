@@ -3,26 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 from tapwright.gen.design import Design
-from tapwright.gen.fixed.datapath import Datapath, FixedFilter
+from tapwright.gen.fixed.datapath import Datapath
+from tapwright.gen.fixed.fixed_filter import FixedFilter
 from tapwright.gen.spec.tables import Spec
 
 
 @dataclass(frozen=True, eq=False)
-class Stage:
-    name: str  # the spec's table: "filter", "burst" or "mti"
+class DesignedFilter:
+    """One of the datapath's filters, beside the design that it was quantized from."""
+
     design: Design
     filter: FixedFilter
+    in_line: bool  # the signal passes through it; otherwise its stage only measures with it
 
 
 @dataclass(frozen=True, eq=False)
 class Resolved:
     spec: Spec
-    design: Design
     datapath: Datapath
-    later_designs: Mapping[str, Design] = field(default_factory=dict)
+    designs: Mapping[str, Design]  # by the names of the datapath's filters
     notes: tuple[str, ...] = ()  # what was chosen for the user, and why
     # The share of the filter's error that other taps might still save: 0 for a proven optimum.
     gap: float | None = None
@@ -31,10 +33,13 @@ class Resolved:
         return replace(self, notes=(*self.notes, *notes))
 
     @property
-    def stages(self) -> tuple[Stage, ...]:
-        path = self.datapath
-        filters = {"filter": path.filter, "burst": path.burst.filter if path.burst else None, "mti": path.mti}
-        designs = {"filter": self.design, **self.later_designs}
-        return tuple(
-            Stage(name, designs[name], stage) for name, stage in filters.items() if stage and name in designs
-        )
+    def design(self) -> Design:
+        """That of the spec's ``[filter]``."""
+        return self.designs[self.datapath.filter.name]
+
+    @property
+    def filters(self) -> tuple[DesignedFilter, ...]:
+        return tuple(map(self.designed, self.datapath.filters))
+
+    def designed(self, filter: FixedFilter) -> DesignedFilter:
+        return DesignedFilter(self.designs[filter.name], filter, filter in self.datapath.stages)

@@ -12,7 +12,7 @@ from pydantic import Field
 from tapwright.gen import limits
 from tapwright.gen.errors import InputError, located
 from tapwright.gen.files.parsing.text import read_text
-from tapwright.gen.fixed.datapath import CoreKind, Target
+from tapwright.gen.fixed.core import CoreKind, Target
 from tapwright.gen.fixed.formats import Overflow, Rounding
 from tapwright.gen.fixed.names import check_name, legal_name
 from tapwright.gen.spec.quantities import Context, Hertz, Samples, Table
@@ -107,6 +107,11 @@ class Spec:
     require: dict[str, Any]
     document: Mapping[str, Any]  # as the user gave it
     source: Path | None = None
+
+    @property
+    def later_tables(self) -> list[str]:
+        """The names of the spec's tables that each add a stage after the filter, in signal order."""
+        return [name for name in ("burst", "mti") if getattr(self, name) is not None]
 
 
 def parse_spec(document: Mapping[str, Any], source: Path | None = None) -> Spec:

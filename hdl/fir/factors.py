@@ -238,7 +238,7 @@ class LoadedRam(Factors):
             pipeline.delayed(value, 1)
             for value in (loader.write, *loader.tap_divided(stride), loader.set, self._banks.staging)
         )
-        if stage.core.kind == "mti":
+        if stage.core.traits.across_pulses:
             read_set = pipeline.delayed(self._switching.stagger, READ - WRITE)
         else:
             read_set = pipeline.at(READ, elements, f"{name}_element")

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib.memory import Memory
 
-from tapwright.gen.fixed.datapath import FixedFilter
-from tapwright.gen.model.ports import GEOMETRY_BITS
-from tapwright.hdl.timetable.frame import first_end_sample, frame_of
+from tapwright.gen.fixed.fixed_filter import FixedFilter
+from tapwright.gen.model.shell_ports import GEOMETRY_BITS
+from tapwright.hdl.timetable.frame import frame_of
 from tapwright.hdl.timetable.timetable import Timetable
 
 
@@ -35,7 +35,7 @@ class Windows:
     @staticmethod
     def built(stage: FixedFilter) -> Windows:
         core = stage.core
-        first_end = first_end_sample(stage) // core.samples_per_clock
+        first_end = stage.first_end_sample // core.samples_per_clock
         return Windows(
             Const(first_end),
             Const(first_end == 0),

@@ -37,9 +37,7 @@ def reads_from_ram(timetable: Timetable, read: Read) -> bool:
 def loads_into_ram(timetable: Timetable) -> bool:
     """Whether loaded taps are in RAM. Where each lane only ever needs one, it is a register."""
     stage = timetable.stage
-    one_each = timetable.frame.ticks == 1 and (
-        stage.coefficients.sets == 1 or stage.core.kind == "beamformer"
-    )
+    one_each = timetable.frame.ticks == 1 and (stage.coefficients.sets == 1 or stage.core.traits.by_element)
     return stage.coefficients.reloadable and not one_each
 
 

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from amaranth import Const, Module, Mux, Signal, Value
 
 from tapwright.hdl.blocks.lookup import look_up
-from tapwright.hdl.timetable.frame import first_end_sample
 from tapwright.hdl.timetable.timetable import Timetable
 
 
@@ -107,9 +106,9 @@ class Sequencer:
             self.valid.eq(room & (offer.valid | ~takes)),
         ]
         following = Mux(self.tick == frame.ticks - 1, 0, self.tick + 1)
-        if timetable.stage.core.kind == "range_bins":
+        if timetable.stage.core.traits.windowed:
             # A pulse enters the frame where that puts bin 0's last beat at the frame's end.
-            end_beat = first_end_sample(timetable.stage) // timetable.stage.core.samples_per_clock
+            end_beat = timetable.stage.first_end_sample // timetable.stage.core.samples_per_clock
             entry = frame.takes[(-1 - end_beat) % len(frame.takes)]
             m.d.comb += self.restart.eq(takes & offer.starts)
             m.d.comb += self.tick.eq(Mux(self.restart, entry, position))

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 from amaranth import Const, Mux, Shape, Signal, Value, signed
 
-from tapwright.gen.fixed.datapath import Target
+from tapwright.gen.fixed.core import Target
 from tapwright.gen.fixed.formats import signed_bits
 from tapwright.hdl.blocks.delay import Delays
 from tapwright.hdl.blocks.lookup import choose
@@ -160,9 +160,7 @@ class Sums:
             rank, {tick: int((tick - 1) % frame.ticks in gives) for tick in range(frame.ticks)}, "gave"
         )
         restart = (
-            pipeline.delayed(self._sequencer.restart, rank)
-            if timetable.stage.core.kind == "range_bins"
-            else None
+            pipeline.delayed(self._sequencer.restart, rank) if timetable.stage.core.traits.windowed else None
         )
         in_turns = timetable.interleaved > 1 and not frame.deferred
         if in_turns:

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 from typing import Any
 
-from amaranth import Cat, Const, Module, Mux, ResetSignal, Signal, Value, signed
+from amaranth import Cat, Const, Module, Mux, ResetSignal, Signal, Value
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from tapwright.gen.fixed.datapath import FixedFilter
-from tapwright.gen.fixed.formats import Format
-from tapwright.gen.model.ports import GEOMETRY_BITS
+from tapwright.gen.model.shell_ports import GEOMETRY_BITS
+from tapwright.hdl.blocks.beat_layouts import input_layout, output_layout, words_layout
 from tapwright.hdl.blocks.narrow import Narrow
-from tapwright.hdl.blocks.outlet import OutputBuffer
+from tapwright.hdl.blocks.outlet import Flow, Outlet
 from tapwright.hdl.fir.butterfly import unpair_in_turn, unpair_lanes
 from tapwright.hdl.fir.factors import Factors, Switching, factors_for
 from tapwright.hdl.fir.framing import Framing, Windows, frame_pulse_history, frame_range_bins, frame_stream
@@ -22,20 +21,6 @@ from tapwright.hdl.fir.reload import Loader
 from tapwright.hdl.fir.sequencer import Offer, Sequencer
 from tapwright.hdl.fir.sum_of_products import Sums
 from tapwright.hdl.timetable.timetable import Timetable
-
-
-def words_layout(format: Format, count: int) -> data.ArrayLayout:
-    return data.ArrayLayout(signed(format.bits), count * format.components)
-
-
-def input_fields(stage: FixedFilter) -> dict[str, Any]:
-    words = words_layout(stage.input, stage.core.samples_per_clock * stage.input_columns)
-    return {"data": words, "first": 1, "last": 1}
-
-
-def output_fields(stage: FixedFilter, format: Format) -> dict[str, Any]:
-    words = words_layout(format, stage.core.output_lanes * stage.output_columns)
-    return {"data": words, "first": 1, "last": 1, "overflow": 1}
 
 
 def control_members(timetable: Timetable) -> dict[str, Any]:
@@ -58,11 +43,11 @@ def control_members(timetable: Timetable) -> dict[str, Any]:
     return members
 
 
-def latency_of(timetable: Timetable) -> int:
+def latency_of(timetable: Timetable, flow: Flow) -> int:
     frame = timetable.frame
     finished = frame.gives[-1 if timetable.scatters else 0]
     work = finished - frame.tick_of(frame.beat_at(finished))
-    return work + Ranks.of(timetable).output + OutputBuffer.LATENCY
+    return work + Ranks.of(timetable).output + flow.latency
 
 
 class FilterUnit(wiring.Component):
@@ -79,13 +64,13 @@ class FilterUnit(wiring.Component):
         An MTI's set, read with each input beat.
     """
 
-    def __init__(self, timetable: Timetable, tag_bits: int = 0, backlog: int = 0) -> None:
-        self._timetable, self._backlog = timetable, backlog
-        stage, tag = timetable.stage, {"tag": tag_bits}
+    def __init__(self, timetable: Timetable, flow: Flow, tag_bits: int = 0, backlog: int = 0) -> None:
+        self._timetable, self._flow, self._backlog = timetable, flow, backlog
+        stage = timetable.stage
         super().__init__(
             {
-                "input": In(stream.Signature(data.StructLayout(input_fields(stage) | tag))),
-                "output": Out(stream.Signature(data.StructLayout(output_fields(stage, stage.output) | tag))),
+                "input": In(stream.Signature(input_layout(stage, tag=tag_bits))),
+                "output": Out(stream.Signature(output_layout(stage, tag=tag_bits))),
                 "stagger": In(range(stage.coefficients.sets)),
                 **control_members(timetable),
             }
@@ -98,7 +83,7 @@ class FilterUnit(wiring.Component):
         starts = self.input.payload.first if stage.core.pulsed else Const(0)
         unsorted = 2 * len(timetable.frame.gives) * timetable.interleaved if timetable.scatters else 0
         in_flight = ranks.output + self._backlog + unsorted + timetable.interleaved * timetable.frame.deferred
-        m.submodules.buffer = buffer = OutputBuffer(
+        m.submodules.buffer = buffer = self._flow.outlet(
             self.output.payload.shape(), in_flight, timetable.scatters
         )
         wiring.connect(m, buffer.output, wiring.flipped(self.output))
@@ -142,9 +127,9 @@ class FilterUnit(wiring.Component):
 
     def _framing(self, m: Module, take: Value, starts: Value, factors: Factors) -> Framing:
         timetable, stage, words = self._timetable, self._timetable.stage, list(self.input.payload.data)
-        if stage.core.kind == "mti":
+        if stage.core.traits.across_pulses:
             return frame_pulse_history(m, stage, words, take, starts)
-        if stage.core.kind != "range_bins":
+        if not stage.core.traits.windowed:
             return frame_stream(m, timetable, words, take)
         windows = (
             Windows.configured(m, stage, self, factors.length)
@@ -158,7 +143,7 @@ class FilterUnit(wiring.Component):
         pipeline: Pipeline,
         sequencer: Sequencer,
         framing: Framing,
-        buffer: OutputBuffer,
+        buffer: Outlet,
         rails: list[Value],
         ranks: Ranks,
     ) -> list[Value]:

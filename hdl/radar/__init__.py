@@ -1,1 +1,1 @@
-"""The burst stage: it measures each pulse's transmit phase and takes it out of the bins."""
+"""The blocks that only a radar receiver needs."""

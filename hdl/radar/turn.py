@@ -8,11 +8,11 @@ from amaranth import Cat, Module, Mux, ShapeLike, Signal, Value, signed
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from tapwright.gen.fixed.burst import cordic, turn_range, turn_shift
-from tapwright.gen.fixed.datapath import Burst
-from tapwright.gen.fixed.formats import Format, OutputFormat, signed_bits
+from tapwright.gen.fixed.burst import Burst, cordic, turn_range
+from tapwright.gen.fixed.formats import OutputFormat, signed_bits
+from tapwright.hdl.blocks.beat_layouts import input_layout, output_layout
 from tapwright.hdl.blocks.narrow import Narrow
-from tapwright.hdl.blocks.outlet import OutputBuffer
+from tapwright.hdl.blocks.outlet import Flow
 from tapwright.hdl.fir.sum_of_products import product_attributes
 
 
@@ -22,38 +22,33 @@ def unit_layout(burst: Burst) -> data.StructLayout:
     return data.StructLayout({"unit": unit, "weak": 1, "phasor": phasor})
 
 
-def bin_layout(bits: int, channels: int, tag_layout: ShapeLike) -> data.StructLayout:
-    words = data.ArrayLayout(signed(bits), 2 * channels)
-    return data.StructLayout({"data": words, "first": 1, "last": 1, "overflow": 1, "tag": tag_layout})
-
-
 def phasor_period(burst: Burst, clocks_between: int | None = None) -> int:
     iterative = 2 * cordic(burst).steps + 2
     return iterative if clocks_between is None or clocks_between >= iterative else 1
 
 
-def phasor_latency(burst: Burst, clocks_between: int | None = None) -> int:
+def phasor_latency(burst: Burst, flow: Flow, clocks_between: int | None = None) -> int:
     period = phasor_period(burst, clocks_between)
-    return period if period > 1 else cordic(burst).steps + 2 + OutputBuffer.LATENCY
+    return period if period > 1 else cordic(burst).steps + 2 + flow.latency
 
 
-def turn_multipliers(channels: int, clocks_between: int = 1) -> int:
-    return -(-3 * channels // clocks_between)
+def turn_multipliers(burst: Burst) -> int:
+    return -(-3 * burst.core.channels // burst.core.clocks_per_sample)
 
 
-def turn_period(channels: int, clocks_between: int = 1) -> int:
-    return -(-3 * channels // turn_multipliers(channels, clocks_between))
+def turn_period(burst: Burst) -> int:
+    return -(-3 * burst.core.channels // turn_multipliers(burst))
 
 
-def turn_latency(burst: Burst, bin_format: Format, channels: int, clocks_between: int = 1) -> int:
-    period = turn_period(channels, clocks_between)
+def turn_latency(burst: Burst, flow: Flow) -> int:
+    period = turn_period(burst)
     # Hold, pre-add, choose the operands if they share, multiply each in turn, register again, add.
     summing = 4 + (period > 1) + period
-    return summing + Narrow.latency_of(*_narrowing(burst, bin_format)) + OutputBuffer.LATENCY
+    return summing + Narrow.latency_of(*_narrowing(burst)) + flow.latency
 
 
-def _narrowing(burst: Burst, bin_format: Format) -> tuple[tuple[int, int], int, OutputFormat]:
-    return turn_range(bin_format, burst.unit_bits), turn_shift(burst, bin_format), burst.output
+def _narrowing(burst: Burst) -> tuple[tuple[int, int], int, OutputFormat]:
+    return turn_range(burst.input, burst.unit_bits), burst.shift, burst.output
 
 
 def _register(m: Module, name: str, value: Value, shape: ShapeLike | None = None) -> Signal:
@@ -100,11 +95,11 @@ class UnitPhasor(wiring.Component):
         A beat can be taken `latency` clock edges after the one that takes its input.
     """
 
-    def __init__(self, burst: Burst, clocks_between: int | None = None) -> None:
-        self._burst, self._plan = burst, cordic(burst)
+    def __init__(self, burst: Burst, flow: Flow, clocks_between: int | None = None) -> None:
+        self._burst, self._flow, self._plan = burst, flow, cordic(burst)
         self.period, self.latency = (
             phasor_period(burst, clocks_between),
-            phasor_latency(burst, clocks_between),
+            phasor_latency(burst, flow, clocks_between),
         )
         phasor = unit_layout(burst)["phasor"].shape
         super().__init__(
@@ -145,7 +140,7 @@ class UnitPhasor(wiring.Component):
 
     def _unroll(self, m: Module) -> None:
         in_flight = self._plan.steps + 2
-        m.submodules.buffer = buffer = OutputBuffer(unit_layout(self._burst), in_flight)
+        m.submodules.buffer = buffer = self._flow.outlet(unit_layout(self._burst), in_flight)
         now = self._registers("_0")
         self._assign(m, now, self._started())
         for step in range(self._plan.steps):
@@ -206,39 +201,36 @@ class UnitPhasor(wiring.Component):
 class Turn(wiring.Component):
     """Multiply each pulse's bins by its unit phasor, and narrow them to ``burst.output``.
 
-    A complex product takes three real ones. Where bins are at least `clocks_between` clocks apart, they
+    A complex product takes three real ones. Where the stage's core leaves several clocks a bin, they
     share `multipliers`, and the block takes a bin every `period` clocks.
 
     Ports
     -----
     unit : In(stream.Signature(unit_layout(burst)))
         One is taken with each bin that has ``first`` set, which waits for it.
-    bins : In(stream.Signature(bin_layout(bin_format.bits, channels, tag_layout)))
-    output : Out(stream.Signature(bin_layout(burst.output.bits, channels, tag_layout)))
+    bins : In(stream.Signature(input_layout(burst, overflow=1, tag=tag_bits)))
+    output : Out(stream.Signature(output_layout(burst, tag=tag_bits)))
         A beat can be taken `latency` clock edges after the one that takes its bin.
     """
 
-    def __init__(
-        self, burst: Burst, bin_format: Format, channels: int, tag_layout: ShapeLike, clocks_between: int = 1
-    ) -> None:
-        self._channels, self._narrowing = channels, _narrowing(burst, bin_format)
-        self._target = burst.filter.core.target
-        self.multipliers = turn_multipliers(channels, clocks_between)
-        self.period = turn_period(channels, clocks_between)
-        self.latency = turn_latency(burst, bin_format, channels, clocks_between)
-        self._in_flight = self.latency - OutputBuffer.LATENCY
-        self._turned_layout = bin_layout(burst.output.bits, channels, tag_layout)
+    def __init__(self, burst: Burst, flow: Flow, tag_bits: int = 0) -> None:
+        self._channels, self._narrowing = burst.core.channels, _narrowing(burst)
+        self._target, self._flow = burst.core.target, flow
+        self.multipliers, self.period = turn_multipliers(burst), turn_period(burst)
+        self.latency = turn_latency(burst, flow)
+        self._in_flight = self.latency - flow.latency
+        self._turned_layout = output_layout(burst, tag=tag_bits)
         super().__init__(
             {
                 "unit": In(stream.Signature(unit_layout(burst))),
-                "bins": In(stream.Signature(bin_layout(bin_format.bits, channels, tag_layout))),
+                "bins": In(stream.Signature(input_layout(burst, overflow=1, tag=tag_bits))),
                 "output": Out(stream.Signature(self._turned_layout)),
             }
         )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        m.submodules.buffer = buffer = OutputBuffer(self._turned_layout, self._in_flight)
+        m.submodules.buffer = buffer = self._flow.outlet(self._turned_layout, self._in_flight)
         wiring.connect(m, buffer.output, wiring.flipped(self.output))
         beat, take, free = self.bins.payload, Signal(), Signal()
         taken = Signal(self._in_flight)  # bit n: a bin was taken n + 1 clocks ago

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+from functools import reduce
+from operator import and_
 from typing import Any
 
-from amaranth import Module
+from amaranth import Cat, Const, Module, Value
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from tapwright.gen.fixed.datapath import Datapath
-from tapwright.hdl.fir.unit import control_members, input_fields, output_fields, words_layout
-from tapwright.hdl.radar.burst_stage import connect_stages
-from tapwright.hdl.stages.core_plan import CorePlan, plan
+from tapwright.hdl.blocks.beat_layouts import input_layout, output_layout
+from tapwright.hdl.radar.stagger import stagger_count
+from tapwright.hdl.stages.plans import CorePlan
 
 
 class FilterCore(wiring.Component):
@@ -31,21 +32,17 @@ class FilterCore(wiring.Component):
     """
 
     def __init__(self, planned: CorePlan) -> None:
-        self._stages, self._hardware = planned.stages, planned.hardware
-        datapath = planned.stages.datapath
-        stage, burst = datapath.filter, datapath.burst
+        datapath = self._datapath = planned.datapath
+        self._plans, self._hardware = planned.stages, planned.hardware
         members: dict[str, Any] = {
-            "input": In(stream.Signature(data.StructLayout(input_fields(stage)))),
-            "output": Out(stream.Signature(data.StructLayout(output_fields(stage, datapath.output)))),
-            **control_members(planned.stages.filter),
+            "input": In(stream.Signature(input_layout(datapath.first))),
+            "output": Out(stream.Signature(output_layout(datapath.stages[-1]))),
+            **self._plans[0].ports,
         }
-        if planned.stages.stagger_sets:
+        if datapath.stagger_sets:
             members["stagger_sync"] = In(1)
-        if burst:
-            members |= {"burst_valid": Out(1), "burst_phasor": Out(words_layout(burst.filter.output, 1))}
-            members["burst_weak"] = Out(1)
-            if burst.source == "input":
-                members["burst_in"] = In(words_layout(burst.filter.input, stage.core.samples_per_clock))
+        for plan in self._plans[1:]:
+            members |= plan.ports
         super().__init__(members)
 
     @property
@@ -58,15 +55,41 @@ class FilterCore(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        main = connect_stages(m, self._stages, self)
-        for name, member in control_members(self._stages.filter).items():
-            outer, inner = getattr(self, name), getattr(main, name)
-            if member.is_signature:
-                wiring.connect(m, wiring.flipped(outer), inner)
+        source, sets, takers = self.input, self._datapath.stagger_sets, []
+        beats, overflow, stagger = source, None, Const(0)
+        for index, plan in enumerate(self._plans):
+            later = self._plans[index + 1 :]
+            tag_bits = (sets - 1).bit_length() * any(each.stage.stagger_sets for each in later)
+            unit = plan.add(m, self, tag_bits, later[0].backlog if later else 0)
+            takers += [unit.samples] if hasattr(unit, "samples") else []
+            if unit.input is None:
+                continue
+            if index == 0:
+                takers.append(unit.input)
+                if sets > 1:
+                    starts = source.valid & source.ready & source.payload.first
+                    stagger = stagger_count(m, sets, starts, self.stagger_sync)
             else:
-                m.d.comb += inner.eq(outer) if member.flow == In else outer.eq(inner)
+                m.d.comb += [unit.input.valid.eq(beats.valid), beats.ready.eq(unit.input.ready)]
+            m.d.comb += _fields(unit.input.payload, beats.payload)
+            if plan.stage.stagger_sets > 1:
+                m.d.comb += unit.stagger.eq(stagger)
+            beats, taken = unit.output, unit.input.payload
+            if overflow is None or "overflow" in taken.shape().members:
+                m.d.comb += [taken.tag.eq(stagger), *([taken.overflow.eq(overflow)] if index else [])]
+                overflow, stagger = beats.payload.overflow, beats.payload.tag
+            else:
+                m.d.comb += taken.tag.eq(Cat(overflow, stagger))
+                overflow, stagger = beats.payload.overflow | beats.payload.tag[0], beats.payload.tag[1:]
+        for taker in takers:
+            others = [other.ready for other in takers if other is not taker]
+            m.d.comb += taker.valid.eq(reduce(and_, others, source.valid))
+        m.d.comb += source.ready.eq(reduce(and_, [taker.ready for taker in takers]))
+        m.d.comb += _fields(self.output.payload, beats.payload)
+        m.d.comb += [self.output.valid.eq(beats.valid), beats.ready.eq(self.output.ready)]
+        m.d.comb += self.output.payload.overflow.eq(overflow)
         return m
 
 
-def core(datapath: Datapath) -> FilterCore:
-    return FilterCore(plan(datapath))
+def _fields(sink: data.View, source: data.View) -> list[Any]:
+    return [Value.cast(sink[name]).eq(source[name]) for name in ("data", "first", "last")]

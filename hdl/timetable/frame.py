@@ -13,7 +13,7 @@ from fractions import Fraction
 from math import gcd
 
 from tapwright.gen.errors import InputError
-from tapwright.gen.fixed.datapath import FixedFilter
+from tapwright.gen.fixed.fixed_filter import FixedFilter
 
 
 @dataclass(frozen=True)
@@ -51,17 +51,11 @@ class Frame:
 
 def frame_of(stage: FixedFilter) -> Frame:
     core = stage.core
-    if core.samples_per_clock > 1 and core.kind in ("mti", "beamformer"):
+    if core.samples_per_clock > 1 and (core.traits.across_pulses or core.traits.by_element):
         raise InputError(f"a {core.kind} core takes one sample a clock. Remove it.", "core.samples_per_clock")
-    if core.kind == "beamformer" and core.channels > 1:
+    if core.traits.by_element and core.channels > 1:
         raise InputError("a beamformer's beat already holds its elements. Remove it.", "core.channels")
-    return _bin_frame(stage) if core.kind == "range_bins" else _stream_frame(stage)
-
-
-def first_end_sample(stage: FixedFilter) -> int:
-    """The sample of a pulse that completes the first beat of range bins."""
-    core = stage.core
-    return core.first_sample + (core.output_lanes - 1) * core.bin_spacing + stage.coefficients.taps - 1
+    return _bin_frame(stage) if core.traits.windowed else _stream_frame(stage)
 
 
 def _bin_frame(stage: FixedFilter) -> Frame:
@@ -82,7 +76,7 @@ def _bin_frame(stage: FixedFilter) -> Frame:
         )
     beats = max(1, spacing // lanes)
     ticks = beats * core.clocks_per_sample
-    end = (beats - 1) * lanes + first_end_sample(stage) % lanes
+    end = (beats - 1) * lanes + stage.first_end_sample % lanes
     outputs = tuple((end - later * spacing, 0) for later in reversed(range(core.output_lanes)))
     return Frame(ticks, tuple(range(0, ticks, core.clocks_per_sample)), (ticks - 1,), (outputs,))
 

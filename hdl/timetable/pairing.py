@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tapwright.gen.fixed.datapath import FixedFilter
+from tapwright.gen.fixed.fixed_filter import FixedFilter
 from tapwright.hdl.timetable.frame import Frame
 
 

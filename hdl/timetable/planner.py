@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from tapwright.gen import limits
 from tapwright.gen.errors import InputError
-from tapwright.gen.fixed.datapath import FixedFilter
+from tapwright.gen.fixed.fixed_filter import FixedFilter
 from tapwright.hdl.timetable.frame import Frame, frame_of
 from tapwright.hdl.timetable.multipliers import Lane, chain_rows
 from tapwright.hdl.timetable.pairing import pair_phases
@@ -32,7 +32,7 @@ def choose_timetable(
     if runtime_geometry:
         packer = pack_by_tap if runtime_length else pack
         timetable = min((_deferred(stage, frame, form, packer, 0) for form in forms(stage)), key=_cost)
-    elif stage.core.kind == "range_bins":
+    elif stage.core.traits.windowed:
         timetable = _bin_timetable(stage, frame)
     else:
         timetable = min(_candidates(stage, frame), key=_cost)

@@ -8,7 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from tapwright.gen.fixed.datapath import Coefficients, FixedFilter
+from tapwright.gen.fixed.coefficients import Coefficients
+from tapwright.gen.fixed.fixed_filter import FixedFilter
 from tapwright.gen.fixed.formats import Words, from_components, to_components
 
 
@@ -135,7 +136,7 @@ class Expansion:
 
     @property
     def _by_element(self) -> bool:
-        return self.stage.core.kind == "beamformer"
+        return self.stage.core.traits.by_element
 
     @cached_property
     def _designed(self) -> list[list[list[int]]]:
@@ -165,7 +166,7 @@ class Expansion:
 
     def _term(self, sample: int, signal: int, component: int, sign: int) -> Term:
         stage = self.stage
-        if stage.core.kind == "mti":
+        if stage.core.traits.across_pulses:
             # The earlier pulses come out of RAM side by side, as one wide beat.
             beat, lane = 0, -sample
         else:

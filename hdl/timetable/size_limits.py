@@ -6,7 +6,7 @@ import numpy as np
 
 from tapwright.gen import limits
 from tapwright.gen.errors import InputError
-from tapwright.gen.fixed.datapath import FixedFilter
+from tapwright.gen.fixed.fixed_filter import FixedFilter
 from tapwright.hdl.timetable.frame import Frame
 
 
@@ -27,7 +27,7 @@ def check_size(stage: FixedFilter, frame: Frame) -> None:
             "core",
         )
     stored = coefficients.taps * core.channels * stage.input.components * stage.input.bits
-    if stored * (core.bins if core.kind == "mti" else 1) > limits.MAX_HISTORY_BITS:
+    if stored * (core.bins if core.traits.across_pulses else 1) > limits.MAX_HISTORY_BITS:
         raise InputError(
             f"the history would take more than {limits.MAX_HISTORY_BITS >> 20} Mbit of RAM. "
             "Use fewer bins, taps or channels.",

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 
-from tapwright.gen.fixed.datapath import FixedFilter
+from tapwright.gen.fixed.fixed_filter import FixedFilter
 from tapwright.hdl.timetable.frame import Frame
 from tapwright.hdl.timetable.multipliers import Chain, Lane
 from tapwright.hdl.timetable.pairing import Pairing

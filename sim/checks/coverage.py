@@ -4,20 +4,22 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
-from tapwright.gen.files.manifest import Manifest
-from tapwright.gen.fixed.datapath import Datapath, FixedFilter
+from tapwright.gen.fixed.datapath import Datapath
+from tapwright.gen.fixed.fixed_filter import FixedFilter
 from tapwright.gen.fixed.formats import shift_right
-from tapwright.sim.checks.floats import StageRun, filter_stages
 from tapwright.sim.checks.scoreboard import Expected, ExpectedPulses
+from tapwright.sim.checks.stage_checks import StageChecks
+from tapwright.sim.checks.stage_run import StageRun
 from tapwright.sim.checks.verification import Cover
 from tapwright.sim.standalone.transcript import Transcript
 from tapwright.sim.wire.episode import Episode
-from tapwright.sim.wire.interface import OPTIONAL, Interface
+from tapwright.sim.wire.interface import Interface
 
 
 @dataclass
@@ -43,11 +45,16 @@ class Tally:
             early_tlast=expected.errors["channel_error"],
         )
         if episode.drained and expected.count:
-            self.sets |= {("filter", int(set)) for set in np.unique(expected.sets)}
+            self.sets |= expected.sets
             if isinstance(expected, ExpectedPulses):
                 self._count_pulses(expected)
 
-    def count_sums(self, run: StageRun) -> None:
+    def count_stage(self, checks: StageChecks[Any], run: StageRun[Any]) -> None:
+        self.counts.update(checks.counts(run))
+        for sums in checks.filter_runs(run):
+            self._count_sums(sums)
+
+    def _count_sums(self, run: StageRun[FixedFilter]) -> None:
         stage, sums = run.stage, run.output("fixed").sums
         if not sums.size:
             return
@@ -62,7 +69,7 @@ class Tally:
             dropped = sums.astype(object if stage.shift > 62 else sums.dtype) & ((1 << stage.shift) - 1)
             tie = dropped == 1 << (stage.shift - 1)
             found |= {"positive_ties": tie & (sums > 0), "negative_ties": tie & (sums < 0)}
-        self.counts.update({f"{run.name}.{key}": np.count_nonzero(mask) for key, mask in found.items()})
+        self.counts.update({f"{stage.name}.{key}": np.count_nonzero(mask) for key, mask in found.items()})
 
     def add(self, other: Tally) -> None:
         self.counts.update(other.counts)
@@ -70,22 +77,24 @@ class Tally:
         for name, exposure in other.exposure.items():
             self.exposure[name] = max(exposure, self.exposure.get(name, exposure))
 
-    def covers(self, manifest: Manifest, interface: Interface) -> Iterator[Cover]:
-        datapath = manifest.datapath
-        for name, stage in filter_stages(datapath).items():
-            yield from self._stage_covers(datapath, name, stage)
-        for key, label in _events(datapath, interface):
+    def covers(
+        self, datapath: Datapath, interface: Interface, checks: Sequence[StageChecks[Any]]
+    ) -> Iterator[Cover]:
+        peak = None  # the core's own input can be anything
+        for each in checks:
+            for filter in each.stage.filters:
+                input_peak = peak if filter is each.stage else None
+                yield from self._filter_covers(filter, input_peak, alone=len(checks) == 1)
+            peak = each.peak(peak)
+        for key, label in _events(datapath, interface, checks):
             yield Cover(key, label, int(self.counts[key]), 1)
-        for group, what in OPTIONAL.items():
-            if group[0] in interface.absent:
-                yield Cover(group[0], what.capitalize(), 0, 1, f"The module has no {', '.join(group)}.")
+        for what, names in interface.unchecked.items():
+            yield Cover(names[0], what.capitalize(), 0, 1, f"The module has no {', '.join(names)}.")
 
     def _count_pulses(self, expected: ExpectedPulses) -> None:
-        core, taps = expected.stage.core, expected.stage.coefficients.taps
-        full = (
-            core.bins if core.kind == "mti" else core.first_sample + (core.bins - 1) * core.bin_spacing + taps
-        )
-        for pulse, output in zip(expected.pulses, expected.per_pulse, strict=True):
+        core, taps = expected.stage.core, expected.stage.span
+        full = expected.stage.samples_for(core.bins)
+        for pulse, output in zip(expected.pieces, expected.per_piece, strict=True):
             built = pulse.geometry is None
             self.counts.update(
                 short_pulses=built and len(pulse.samples) < full,
@@ -94,14 +103,10 @@ class Tally:
                 syncs=pulse.stagger_sync,
                 geometries=not built and len(output.words) > 0,
                 lengths=pulse.loaded is not None and pulse.loaded.shape[1] < taps and len(output.words) > 0,
-                weak_bursts=output.burst_weak,
-                strong_bursts=output.burst_phasor is not None and not output.burst_weak,
             )
-            if len(output.words):
-                self.sets.add(("mti", output.set))
 
-    def _stage_covers(self, datapath: Datapath, name: str, stage: FixedFilter) -> Iterator[Cover]:
-        prefix = {"filter": "Filter: ", "burst": "Burst: ", "mti": "MTI: "}[name] * datapath.is_chain
+    def _filter_covers(self, stage: FixedFilter, input_peak: float | None, alone: bool) -> Iterator[Cover]:
+        name, prefix = stage.name, "" if alone else f"{stage.title}: "
 
         def cover(key: str, label: str, hit: int, goal: int, note: str = "") -> Cover:
             label = prefix + label if prefix else label[0].upper() + label[1:]
@@ -115,11 +120,11 @@ class Tally:
         exposed, products = self.exposure.get(name, (0, 1))
         hidden = "The others may change too little to reach an output this narrow." * (exposed < products)
         yield cover("taps", "products in which a tap 1 LSB off would show", exposed, products, hidden)
-        if stage.coefficients.sets > 1 and stage.core.kind != "beamformer":
+        if stage.coefficients.sets > 1 and not stage.core.traits.by_element:
             used = sum(user == name for user, _ in self.sets)
             yield cover("sets", "coefficient sets used", used, stage.coefficients.sets)
-        least, greatest = _reachable_sums(datapath, name, stage)
-        if name != "mti" and not stage.coefficients.reloadable:
+        least, greatest = reachable_sums(stage, input_peak)
+        if input_peak is None and not stage.reloadable:
             yield event("least", "the least possible sum", True, "")
             yield event("greatest", "the greatest possible sum", True, "")
         lowest, highest = shift_right(np.array([least, greatest], object), stage.shift, stage.output.rounding)
@@ -144,22 +149,20 @@ class Tally:
                 yield event(key, f"rounding ties {label} zero", first <= room, "These taps cannot give one.")
 
 
-def _reachable_sums(datapath: Datapath, name: str, stage: FixedFilter) -> tuple[int, int]:
-    """Limits on a stage's sum. An MTI's input words are wider than the bins that the filter can give it."""
+def reachable_sums(stage: FixedFilter, input_peak: float | None) -> tuple[int, int]:
+    """Limits on a filter's sum, where the stage before it gives no value over `input_peak`."""
     least, greatest = stage.sum_range
-    if name != "mti":
+    if input_peak is None:
         return least, greatest
-    first = datapath.filter
-    largest = max(map(abs, first.sum_range)) * 2.0 ** (
-        stage.input.fraction_bits - first.output.fraction_bits - first.shift
-    )
-    turned = math.sqrt(2) if datapath.burst and datapath.burst.correct else 1
-    reach = math.ceil((largest * turned * 1.02 + 2) * np.abs(stage.coefficients.words).sum(axis=(1, 2)).max())
+    largest = input_peak * 2.0**stage.input.fraction_bits * 1.02 + 2  # with room for the roundings so far
+    reach = math.ceil(largest * np.abs(stage.coefficients.words).sum(axis=(1, 2)).max())
     return max(least, -reach), min(greatest, reach)
 
 
-def _events(datapath: Datapath, interface: Interface) -> Iterator[tuple[str, str]]:
-    stage = datapath.filter
+def _events(
+    datapath: Datapath, interface: Interface, checks: Sequence[StageChecks[Any]]
+) -> Iterator[tuple[str, str]]:
+    stage = datapath.first
     yield "gaps", "Gaps in the input"
     yield "sink_stalls", "Clocks on which the output was stalled"
     yield "source_stalls", "Stalls that reached the input"
@@ -167,17 +170,15 @@ def _events(datapath: Datapath, interface: Interface) -> Iterator[tuple[str, str
     if stage.core.pulsed:
         yield "last_bins", "Pulses that reached the last bin"
         yield "long_pulses", "Pulses that ran on past it"
-        least = 1 if stage.core.kind == "mti" else stage.core.first_sample + stage.coefficients.taps
-        if least + (stage.core.bins - 1) * stage.core.bin_spacing > stage.core.samples_per_clock:
+        if stage.samples_for(stage.core.bins) > stage.core.samples_per_clock:
             yield "short_pulses", "Pulses cut short"
     if "stagger_sync" in interface:
         yield "syncs", "Pulses with stagger_sync"
     if "channel_error" in interface:
         yield "early_tlast", "Beats with an early tlast"
-    if datapath.burst:
-        yield "strong_bursts", "Bursts above the threshold"
-        yield "weak_bursts", "Weak bursts"
-    if stage.coefficients.reloadable:
+    for each in checks:
+        yield from each.events.items()
+    if stage.reloadable:
         yield "loads", "Loads while running"
         yield "hurried_loads", "Loads back to back"
         yield "dropped_loads", "Loads that must be dropped"

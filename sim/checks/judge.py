@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
-from tapwright.gen.fixed.formats import Words
 from tapwright.sim.checks.coverage import Tally
-from tapwright.sim.checks.floats import against_designed, against_exact_turn, against_quantized, stage_runs
 from tapwright.sim.checks.measured_loss import Loss
-from tapwright.sim.checks.scoreboard import Expected, ExpectedPulses
+from tapwright.sim.checks.scoreboard import Expected
+from tapwright.sim.checks.stage_checks import StageChecks
 from tapwright.sim.standalone.transcript import Transcript
-from tapwright.sim.wire.beats import Bytes, from_beats, unpack
+from tapwright.sim.wire.beats import from_beats
 from tapwright.sim.wire.bench import Bench
 from tapwright.sim.wire.episode import Episode
-from tapwright.sim.wire.transfers import Transfers
+from tapwright.sim.wire.transfers import Transfers, unpacked
 
 
 @dataclass
@@ -37,6 +38,7 @@ class Judge:
     """Takes a seed's episodes in order."""
 
     bench: Bench
+    checks: Sequence[StageChecks[Any]]  # one for each stage
     findings: Findings
     _last_end: int = 1  # the bench starts its first reset on its first clock
     _first_wait: int | None = None
@@ -58,27 +60,21 @@ class Judge:
                 f"{log.fault}, after {log.inputs.count} input and {log.outputs.count} output beats.",
             )
         rows = self.bench.logged("output", log.lines)[: expected.count]
-        beats = unpack(
-            rows[:, self.bench.records["output"].spans["m_axis_tdata"]], datapath.output.padded_bits
-        )
+        actual = unpacked(self.bench.interface.having("result"), rows)
+        beats = actual["m_axis_tdata"]
         complete = episode.drained and not log.fault
-        problem = self._wrong_beat(expected, rows, beats, log) or self._wrong_count(expected, log, complete)
+        problem = self._wrong_beat(expected, actual, log) or self._wrong_count(expected, log, complete)
         record("bit_exact", beats.size, problem or self._wrong_status(expected, log, complete))
 
-        turns = expected.stage.core.interleaved
+        turns = datapath.core.interleaved
         whole = beats[: len(beats) - len(beats) % turns]
-        words = from_beats(whole, expected.stage.core.output_lanes, datapath.output.components, turns)
-        last = "mti" if datapath.mti else None if datapath.burst and datapath.burst.correct else "filter"
-        for run in stage_runs(expected):
-            record("float_quantized", *against_quantized(run))
-            record(
-                "float_bound",
-                *against_designed(run, words if run.name == last else run.output("fixed").words),
-            )
+        words = from_beats(whole, datapath.core.output_lanes, datapath.output.components, turns)
+        shown = next(checks for checks in reversed(self.checks) if not checks.only_measures)
+        for checks, run in zip(self.checks, expected.runs(), strict=True):
+            for compared in checks.against_floats(run, words if checks is shown else run.output().words):
+                record(*compared)
             if complete:
-                findings.tally.count_sums(run)
-        if datapath.burst and datapath.burst.correct and isinstance(expected, ExpectedPulses):
-            record("float_bound", *against_exact_turn(datapath.burst, expected))
+                findings.tally.count_stage(checks, run)
         if log.fault:
             return
         record("rate", 0, self._slow_to_start(episode, log))
@@ -92,16 +88,14 @@ class Judge:
         if episode.steady:
             record("rate", log.inputs.count, self._too_slow(expected, log))
 
-    def _wrong_beat(self, expected: Expected, rows: Bytes, beats: Words, log: Transcript) -> str | None:
-        record = self.bench.records["output"]
-        actual = {name: record.numbers(rows, name) for name in record.spans if name != "m_axis_tdata"}
-        found = _first_difference(expected.ports, {"m_axis_tdata": beats} | actual)
+    def _wrong_beat(self, expected: Expected, actual: Transfers, log: Transcript) -> str | None:
+        found = _first_difference(expected.ports, actual)
         if found is None:
             return None
         port, beat, word, difference, wrong = found
         what = expected.locate(beat, word) if port == "m_axis_tdata" else f"{port} of output beat {beat}"
         clock = log.outputs.time_of(beat)
-        return f"{what}: {difference}, at clock {clock}. {wrong} of {len(rows)} beats differ."
+        return f"{what}: {difference}, at clock {clock}. {wrong} of {len(actual[port])} beats differ."
 
     def _wrong_count(self, expected: Expected, log: Transcript, complete: bool) -> str | None:
         given, due = log.outputs.count, expected.count
@@ -117,17 +111,14 @@ class Judge:
 
     def _wrong_status(self, expected: Expected, log: Transcript, complete: bool) -> str | None:
         counts = {port: (log.errors[port], due) for port, due in expected.errors.items()}
-        counts["burst_valid"] = len(log.bursts), len(expected.bursts.get("burst_weak", ()))
+        interface, strobes = self.bench.interface, len(next(iter(expected.statuses.values()), ()))
+        counts |= {port.name: (len(log.statuses), strobes) for port in interface.having("status_valid")}
         for port, (given, due) in counts.items():
-            if port in self.bench.interface and (given > due or (complete and given < due)):
+            if port in interface and (given > due or (complete and given < due)):
                 return f"{port} was high on {given} clocks, and should have been on {due}."
-        burst = self.bench.manifest.datapath.burst
-        if burst and log.bursts:
-            record, rows = self.bench.records["burst"], self.bench.logged("burst", "".join(log.bursts))
-            phasors = unpack(rows[:, record.spans["burst_phasor"]], burst.filter.output.padded_bits)
-            actual = {"burst_phasor": phasors, "burst_weak": record.numbers(rows, "burst_weak")}
-            if found := _first_difference(expected.bursts, actual):
-                return f"{found[0]} of burst {found[1]}: {found[3]}."
+        actual = unpacked(interface.having("status"), self.bench.logged("status", "".join(log.statuses)))
+        if found := _first_difference(expected.statuses, actual):
+            return f"{found[0]} at strobe {found[1]}: {found[3]}."
         return None
 
     def _wrong_latency(self, measured: int) -> str | None:

@@ -35,7 +35,7 @@ class Loads:
 
 def read_loads(datapath: Datapath, bank: Bank, loads: Transfers, positions: Sequence[int]) -> Loads:
     """The effect of the load beats that were taken, each after ``positions[n]`` input beats."""
-    stage, banks, starts, dropped, first = datapath.filter, [bank], [], 0, 0
+    stage, banks, starts, dropped, first = datapath.first, [bank], [], 0, 0
     for last in np.flatnonzero(loads["s_axis_reload_tlast"][: len(positions)]).tolist() if loads else ():
         words = loads["s_axis_reload_tdata"][first : last + 1]
         set = int(loads["s_axis_reload_tuser"][last]) if len(bank) > 1 else 0
@@ -46,7 +46,7 @@ def read_loads(datapath: Datapath, bank: Bank, loads: Transfers, positions: Sequ
         if set >= len(bank) or (short_by and not may_be_short):
             dropped += 1
             continue
-        taps = words.reshape(stage.coefficients.sets // len(bank), -1, words.shape[1])
+        taps = words.reshape(datapath.filter.coefficients.sets // len(bank), -1, words.shape[1])
         banks.append((*banks[-1][:set], taps, *banks[-1][set + 1 :]))
         starts.append(positions[last])
     return Loads(banks, starts, dropped)

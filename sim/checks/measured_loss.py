@@ -32,7 +32,7 @@ class Loss:
         quantized, designed = expected.output("quantized").words, expected.output("float").words
         actual, kept = words.astype(float), ~expected.output().overflow
         # Where nothing is rounded, all that a difference could show is float64's own error.
-        exact = not expected.manifest.datapath.is_chain and expected.stage.shift <= 0
+        exact = len(expected.datapath.stages) == 1 and expected.stage.shift <= 0
         parts = {
             "signal": designed,
             "coefficients": quantized - designed,
@@ -126,25 +126,21 @@ class Loss:
         self.spectra[length] = earlier[0] + count, earlier[1] + power
 
 
-def _slow_time(datapath: Datapath) -> bool:
-    return datapath.mti is not None or datapath.filter.core.kind == "mti"
-
-
 def _rows(expected: Expected, signal: NDArray[np.complex128]) -> NDArray[np.complex128]:
     """An output's evenly spaced runs: channels, a pulse's bins, or a bin's pulses after an MTI."""
     if not isinstance(expected, ExpectedPulses):
         return signal.T
-    pulses = signal.reshape(-1, max(len(output.words) for output in expected.per_pulse), signal.shape[1])
-    along = np.moveaxis(pulses, 0 if _slow_time(expected.manifest.datapath) else 1, -1)
+    pulses = signal.reshape(-1, max(len(output.words) for output in expected.per_piece), signal.shape[1])
+    along = np.moveaxis(pulses, 0 if expected.datapath.stagger_sets else 1, -1)
     return along.reshape(-1, along.shape[-1])
 
 
 def _frequency_axis(datapath: Datapath) -> tuple[float, str]:
-    core = datapath.filter.core
-    if _slow_time(datapath):
+    core = datapath.core
+    if datapath.stagger_sets:
         return 1, "cycles a pulse"
     if datapath.sample_rate is None:
         return 1, "cycles a bin" if core.pulsed else "cycles an output sample"
-    rate = datapath.sample_rate * core.interpolate / (core.bin_spacing if core.pulsed else core.decimate)
+    rate = datapath.sample_rate * core.interpolate / core.step
     power = min(3, max(0, int(math.log10(rate / 2) // 3)))
     return rate / 1000**power, ("Hz", "kHz", "MHz", "GHz")[power]

@@ -1,21 +1,23 @@
-"""What a core owes for an episode: the port contract, read beat by beat, in front of the models."""
+"""What a core should put out in an episode: the port contract, read beat by beat, in front of the models."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tapwright.gen.files.manifest import Manifest
-from tapwright.gen.fixed.datapath import FixedFilter
+from tapwright.gen.fixed.datapath import Datapath
 from tapwright.gen.fixed.formats import Words
-from tapwright.gen.fixed.sums import output_count
-from tapwright.gen.model import Arithmetic, Geometry, Output, Pulse, run_pulses, run_stream
+from tapwright.gen.fixed.stage import Stage
+from tapwright.gen.model import Arithmetic, Geometry, Output, Pulse, run_stream
+from tapwright.gen.model.pieces import end_to_end
 from tapwright.sim.checks.loads import Bank, Loads, read_loads
+from tapwright.sim.checks.stage_run import StageRun, modelled, samples_of
 from tapwright.sim.wire.beats import from_beats, padded, to_beats
 from tapwright.sim.wire.episode import Episode
 from tapwright.sim.wire.transfers import Transfers
@@ -28,17 +30,39 @@ class Expected:
     manifest: Manifest
     beats: Transfers
     loads: Loads
-    _outputs: dict[Arithmetic, Output] = field(default_factory=dict)
+    _modelled: dict[tuple[int, Arithmetic], list[Output]] = field(default_factory=dict)
 
     @property
-    def stage(self) -> FixedFilter:
-        return self.manifest.datapath.filter
+    def datapath(self) -> Datapath:
+        return self.manifest.datapath
+
+    @property
+    def stage(self) -> Stage:
+        """The one that takes the input."""
+        return self.datapath.first
+
+    @property
+    def pieces(self) -> list[Pulse]:
+        """The input as the models take it."""
+        raise NotImplementedError
 
     def output(self, arithmetic: Arithmetic = "fixed") -> Output:
-        """All of the episode's output, end to end."""
-        if arithmetic not in self._outputs:
-            self._outputs[arithmetic] = self._model(arithmetic)
-        return self._outputs[arithmetic]
+        """All of the episode's output, end to end, with every stage in this arithmetic."""
+        if arithmetic == "fixed":
+            return end_to_end(self.datapath.stages[-1], self.per_piece)
+        outputs = self._alone(0, arithmetic)
+        for stage in self.datapath.stages[1:]:
+            outputs = modelled(stage, self.pieces, outputs, arithmetic)
+        return end_to_end(self.datapath.stages[-1], outputs)
+
+    @property
+    def per_piece(self) -> list[Output]:
+        return self._alone(len(self.datapath.stages) - 1, "fixed")
+
+    def runs(self) -> Iterator[StageRun[Any]]:
+        for index, stage in enumerate(self.datapath.stages):
+            inputs = self._alone(index - 1, "fixed") if index else samples_of(self.pieces)
+            yield StageRun(stage, self.pieces, inputs, partial(self._alone, index))
 
     @property
     def count(self) -> int:
@@ -48,7 +72,7 @@ class Expected:
     @cached_property
     def ports(self) -> Transfers:
         """The value of each output port, beat by beat."""
-        output, core = self.output(), self.stage.core
+        output, core = self.output(), self.datapath.core
         layout = core.output_lanes, core.interleaved
         ports: Transfers = {
             "m_axis_tdata": to_beats(output.words, *layout),
@@ -57,13 +81,17 @@ class Expected:
         marks = self._marks()
         return {name: values[: len(marks["m_axis_tlast"])] for name, values in (ports | marks).items()}
 
-    @property
-    def bursts(self) -> Transfers:
-        return {}
+    @cached_property
+    def statuses(self) -> Transfers:
+        """The value of each status port, strobe by strobe."""
+        strobed = [output.status for output in self.per_piece if output.status]
+        return (
+            {name: np.array([status[name] for status in strobed]) for name in strobed[0]} if strobed else {}
+        )
 
     @property
-    def sets(self) -> NDArray[Any]:
-        """The filter's coefficient sets behind the outputs."""
+    def sets(self) -> set[tuple[str, int]]:
+        """The sets of taps behind the outputs, each after the name of its stage."""
         raise NotImplementedError
 
     @property
@@ -89,8 +117,20 @@ class Expected:
         """Which sample a word of an output beat is."""
         raise NotImplementedError
 
-    def _model(self, arithmetic: Arithmetic) -> Output:
-        raise NotImplementedError
+    def _alone(self, index: int, arithmetic: Arithmetic) -> list[Output]:
+        """One stage's outputs in this arithmetic, where the stages before it are in integers."""
+        if (index, arithmetic) not in self._modelled:
+            self._modelled[index, arithmetic] = (
+                modelled(
+                    self.datapath.stages[index], self.pieces, self._alone(index - 1, "fixed"), arithmetic
+                )
+                if index
+                else self._first_outputs(arithmetic)
+            )
+        return self._modelled[index, arithmetic]
+
+    def _first_outputs(self, arithmetic: Arithmetic) -> list[Output]:
+        return modelled(self.stage, self.pieces, None, arithmetic)
 
     def _marks(self) -> Transfers:
         raise NotImplementedError
@@ -99,13 +139,13 @@ class Expected:
         return np.where(values < self.stage.selectable_sets, values, 0)
 
     def _word_name(self, word: int, channel: int) -> str:
-        components = self.manifest.datapath.output.components
+        components = self.datapath.output.components
         part = f", {'IQ'[word % 2]}" if components == 2 else ""
         channel += word // components % self.stage.output_columns
         return (f", channel {channel}" if self.stage.core.channels > 1 else "") + part
 
     def _lane(self, word: int) -> int:
-        return word // (self.manifest.datapath.output.components * self.stage.output_columns)
+        return word // (self.datapath.output.components * self.stage.output_columns)
 
 
 class ExpectedStream(Expected):
@@ -116,7 +156,15 @@ class ExpectedStream(Expected):
         return from_beats(whole, core.samples_per_clock, self.stage.input.components, core.interleaved)
 
     @property
-    def sets(self) -> NDArray[Any]:
+    def pieces(self) -> list[Pulse]:
+        return [Pulse(self.samples, loaded=self.loads.banks[0][0])]
+
+    @property
+    def sets(self) -> set[tuple[str, int]]:
+        return {(self.stage.name, int(set)) for set in np.unique(self._chosen_sets)}
+
+    @property
+    def _chosen_sets(self) -> NDArray[Any]:
         select = self.beats.get("set_select")
         if select is None:
             return np.zeros((1, 1), np.int64)
@@ -124,48 +172,52 @@ class ExpectedStream(Expected):
 
     def locate(self, beat: int, word: int) -> str:
         frame, channel = divmod(beat, self.stage.core.interleaved)
-        sample = frame * self.stage.core.output_lanes + self._lane(word)
+        sample = frame * self.datapath.core.output_lanes + self._lane(word)
         return f"output sample {sample}{self._word_name(word, channel)}"
 
-    @cached_property
-    def _newest_beats(self) -> NDArray[np.int64]:
-        """The input beat that holds each output's newest sample: time × channels."""
-        core, turns = self.stage.core, self.stage.core.interleaved
-        outputs = np.arange(output_count(len(self.samples), core.interpolate, core.decimate))
-        frames = outputs * core.decimate // (core.interpolate * core.samples_per_clock)
-        return frames[:, np.newaxis] * turns + np.arange(turns)
+    def _newest_beats(self, path: Datapath) -> NDArray[np.int64]:
+        """The input beat that holds the newest sample of each output of `path`: time × channels."""
+        turns, outputs = path.core.interleaved, np.arange(path.output_count(len(self.samples)))
+        frames = path.newest_sample(outputs) // path.core.samples_per_clock
+        return np.asarray(frames[:, np.newaxis] * turns + np.arange(turns))
 
     @property
     def _deciding_beats(self) -> NDArray[np.int64]:
-        return self._newest_beats - self.manifest.hardware.reload_delay
+        """The input beat with which the taps are chosen, for each output of the first stage."""
+        return self._newest_beats(self.datapath.head(1)) - self.manifest.hardware.reload_delay
 
-    def _model(self, arithmetic: Arithmetic) -> Output:
+    def _first_outputs(self, arithmetic: Arithmetic) -> list[Output]:
         bank = self.loads.banks[0]
         if len(bank) == 1 and not self.loads.starts:
-            return run_stream(self.stage, self.samples, arithmetic, 0, bank[0])
-        core, choices = self.stage.core, self.loads.versions(self._deciding_beats) * len(bank) + self.sets
+            return super()._first_outputs(arithmetic)
+        core, choices = (
+            self.stage.core,
+            self.loads.versions(self._deciding_beats) * len(bank) + self._chosen_sets,
+        )
         merged: list[NDArray[Any]] = []
         for choice in np.unique(choices).tolist():
             version, set = divmod(choice, len(bank))
             loaded = self.loads.banks[version][set]
             times, columns = np.nonzero(choices == choice)
             # Only the stretch that uses these taps is modelled, from a sample where the phases start again.
-            oldest = (times[0] * core.decimate - self.stage.coefficients.taps) // core.interpolate
+            oldest = (times[0] * core.decimate - self.stage.span) // core.interpolate
             periods = max(0, oldest // core.decimate)
             stretch = self.samples[
                 periods * core.decimate : times[-1] * core.decimate // core.interpolate + 1
             ]
-            output = run_stream(self.stage, stretch, arithmetic, set if loaded is None else 0, loaded)
+            output = run_stream(
+                self.datapath.filter, stretch, arithmetic, set if loaded is None else 0, loaded
+            )
             parts = [output.words, output.overflow, output.sums]
             merged = merged or [np.zeros((len(choices), *part.shape[1:]), part.dtype) for part in parts]
             for index, part in enumerate(parts):
                 merged[index] = merged[index].astype(np.result_type(merged[index], part), copy=False)
                 merged[index][times, columns] = part[times - periods * core.interpolate, columns]
-        return Output(merged[0], merged[1], merged[2])
+        return [Output(merged[0], merged[1], merged[2])]
 
     def _marks(self) -> Transfers:
         turns = self.stage.core.interleaved
-        newest = self._newest_beats[:: self.stage.core.output_lanes].ravel()
+        newest = self._newest_beats(self.datapath)[:: self.datapath.core.output_lanes].ravel()
         late = np.flatnonzero(newest >= len(self.beats["s_axis_tdata"]))
         return {"m_axis_tlast": np.arange(late[0] if len(late) else len(newest)) % turns == turns - 1}
 
@@ -177,52 +229,37 @@ class ExpectedPulses(Expected):
         return list(np.flatnonzero(self.beats["s_axis_tuser"]).tolist())
 
     @cached_property
-    def pulses(self) -> list[Pulse]:
+    def pieces(self) -> list[Pulse]:
         ends = [*self.starts[1:], len(self.beats["s_axis_tuser"])]
         return [self._pulse(start, end) for start, end in zip(self.starts, ends, strict=False)]
 
-    @cached_property
-    def per_pulse(self) -> list[Output]:
-        return list(run_pulses(self.manifest.datapath, self.pulses))
-
     @property
-    def sets(self) -> NDArray[Any]:
-        if self.stage.core.kind == "mti":
-            return np.array([output.set for output in self.per_pulse if len(output.words)], np.int64)
-        starts = [
-            start for start, output in zip(self.starts, self.per_pulse, strict=True) if len(output.words)
-        ]
-        return self._selected(self.beats.get("set_select", 0 * self.beats["s_axis_tuser"])[starts])
-
-    @cached_property
-    def bursts(self) -> Transfers:
-        strobed = [output for output in self.per_pulse if output.burst_phasor is not None]
-        if not strobed:
-            return {}
-        return {
-            "burst_phasor": np.array([output.burst_phasor for output in strobed]),
-            "burst_weak": np.array([output.burst_weak for output in strobed]),
-        }
+    def sets(self) -> set[tuple[str, int]]:
+        giving = [index for index, output in enumerate(self.per_piece) if len(output.words)]
+        used = set()
+        for run in self.runs():
+            if run.stage.stagger_sets:
+                used |= {(run.stage.name, run.outputs("fixed")[index].set) for index in giving}
+        if "set_select" in self.beats:
+            chosen = self._selected(self.beats["set_select"][self.starts][giving])
+            used |= {(self.stage.name, int(each)) for each in chosen}
+        return used
 
     @property
     def latency_from(self) -> int:
-        core = self.stage.core
         start = next(
-            start for start, output in zip(self.starts, self.per_pulse, strict=True) if len(output.words)
+            start for start, output in zip(self.starts, self.per_piece, strict=True) if len(output.words)
         )
-        if core.kind == "mti":
-            return start
-        end = core.first_sample + (core.output_lanes - 1) * core.bin_spacing + self.stage.coefficients.taps
-        return start + (end - 1) // core.samples_per_clock
+        return start + self.stage.first_end_sample // self.stage.core.samples_per_clock
 
     def locate(self, beat: int, word: int) -> str:
         sample = beat * self.stage.core.output_lanes + self._lane(word)
-        ends = np.cumsum([0] + [len(output.words) for output in self.per_pulse])
+        ends = np.cumsum([0] + [len(output.words) for output in self.per_piece])
         pulse = int(np.searchsorted(ends, sample, "right")) - 1
         return f"output sample {sample} (pulse {pulse}, bin {sample - ends[pulse]}){self._word_name(word, 0)}"
 
     def _pulse(self, start: int, end: int) -> Pulse:
-        core, burst = self.stage.core, self.manifest.datapath.burst
+        core = self.stage.core
         lanes = core.samples_per_clock
         marked = {name: values[start] for name, values in self.beats.items()}
         set = int(self._selected(marked.get("set_select", np.array(0))))
@@ -233,8 +270,8 @@ class ExpectedPulses(Expected):
             stagger_sync=bool(marked.get("stagger_sync")),
             loaded=loaded,
         )
-        if burst and "burst_in" in marked:
-            reference = from_beats(self.beats["burst_in"][start:end], lanes, burst.filter.input.components)
+        if "burst_in" in marked:
+            reference = from_beats(self.beats["burst_in"][start:end], lanes, self.stage.input.components)
             pulse = replace(pulse, burst=reference)
         if marked.get("cfg_enable"):
             first, spacing, bins = (
@@ -245,31 +282,14 @@ class ExpectedPulses(Expected):
             pulse = replace(pulse, geometry=geometry)
         return pulse
 
-    def _model(self, arithmetic: Arithmetic) -> Output:
-        datapath = self.manifest.datapath
-        outputs = self.per_pulse if arithmetic == "fixed" else run_pulses(datapath, self.pulses, arithmetic)
-        return end_to_end(list(outputs), self.stage.output_columns, datapath.output.components)
-
     def _marks(self) -> Transfers:
         lanes = self.stage.core.output_lanes
         first, last = [np.zeros(0, bool)], [np.zeros(0, bool)]
-        for pulse, output in zip(self.pulses, self.per_pulse, strict=True):
+        for pulse, output in zip(self.pieces, self.per_piece, strict=True):
             bins = np.arange(0, len(output.words), lanes)
             first.append(bins == 0)
             last.append(bins + lanes >= (pulse.geometry or self.stage.core).bins)
         return {"m_axis_tuser": np.concatenate(first), "m_axis_tlast": np.concatenate(last)}
-
-
-def end_to_end(outputs: list[Output], columns: int, components: int) -> Output:
-    outputs = [output for output in outputs if len(output.words)]
-    if not outputs:
-        nothing = np.zeros((0, columns, components), np.int64)
-        return Output(nothing, np.zeros((0, columns), bool), nothing)
-    words, overflow, sums = (
-        np.concatenate([getattr(output, name) for output in outputs])
-        for name in ("words", "overflow", "sums")
-    )
-    return Output(words, overflow, sums)
 
 
 class Scoreboard:
@@ -277,7 +297,7 @@ class Scoreboard:
 
     def __init__(self, manifest: Manifest) -> None:
         self.manifest = manifest
-        self.bank: Bank = (None,) * manifest.datapath.filter.selectable_sets
+        self.bank: Bank = (None,) * manifest.datapath.first.selectable_sets
 
     def expected(self, episode: Episode, positions: Sequence[int] | None = None) -> Expected:
         """`positions` holds, for each load beat that was taken, the input beats taken by then.
@@ -288,5 +308,5 @@ class Scoreboard:
             positions = episode.loads["latest"].tolist() if episode.loads else []
         loads = read_loads(self.manifest.datapath, self.bank, episode.loads, positions)
         self.bank = loads.banks[-1]
-        kind = ExpectedPulses if self.manifest.datapath.filter.core.pulsed else ExpectedStream
+        kind = ExpectedPulses if self.manifest.datapath.core.pulsed else ExpectedStream
         return kind(self.manifest, episode.beats, loads)

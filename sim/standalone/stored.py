@@ -33,7 +33,7 @@ def differences(vectors: dict[str, Any], transcripts: list[Transcript], timing: 
 def _difference(
     vectors: dict[str, Any], episode: dict[str, Any], log: Transcript, timing: bool
 ) -> str | None:
-    for kind, lines in (("output", log.lines.split()), ("burst", log.bursts)):
+    for kind, lines in (("output", log.lines.split()), ("status", log.statuses)):
         due = episode[kind]
         for index, (expected, actual) in enumerate(zip(due, lines, strict=False)):
             if expected != actual:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from bisect import bisect_right
+from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -47,9 +48,9 @@ class Transcript:
     inputs: Beats = field(default_factory=Beats)
     outputs: Beats = field(default_factory=Beats)
     lines: str = ""  # of hexadecimal digits, one an output beat
-    bursts: list[str] = field(default_factory=list)
+    statuses: list[str] = field(default_factory=list)  # likewise, one for each strobe of the status ports
     load_times: list[int] = field(default_factory=list)
-    errors: dict[str, int] = field(default_factory=lambda: {"channel_error": 0, "reload_error": 0})
+    errors: Counter[str] = field(default_factory=Counter)  # clocks on which each error port was high
     sink_stalls: int = 0  # clocks on which an output waited
     source_stalls: int = 0  # those of them on which an input waited too
     end: int = 0
@@ -69,8 +70,8 @@ def read_transcripts(folder: Path) -> list[Transcript]:
                 beats.indices.append(int(values[0]))
             elif event == "load":
                 log.load_times.append(int(time))
-            elif event == "burst":
-                log.bursts.append(values[0])
+            elif event == "status":
+                log.statuses.append(values[0])
             elif event == "fault":
                 log.fault = f"{RULES[values[0]]}, at clock {time}"
             elif event == "end":

@@ -29,7 +29,7 @@ class Pacer:
     @property
     def long_stall_bits(self) -> int:
         """For stalls in which several outputs back up, and stop the input."""
-        core = self.manifest.datapath.filter.core
+        core = self.manifest.datapath.core
         beats_an_output = max(core.decimate // core.interpolate, core.bin_spacing) // core.samples_per_clock
         return min(20, (self.latency + 8 * max(1, beats_an_output) * self.clocks_a_beat).bit_length())
 

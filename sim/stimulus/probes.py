@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from tapwright.gen.fixed.datapath import FixedFilter
+from tapwright.gen.fixed.fixed_filter import FixedFilter
 from tapwright.gen.fixed.formats import Words, narrow, shift_right
 from tapwright.sim.stimulus.steering import steer
 
@@ -47,7 +47,7 @@ def period(stage: FixedFilter) -> int:
 
 def paths(stage: FixedFilter) -> list[Path]:
     core, words, found = stage.core, stage.coefficients.words.astype(object), []
-    for set, group in enumerate([words] if core.kind == "beamformer" else words[:, np.newaxis]):
+    for set, group in enumerate([words] if core.traits.by_element else words[:, np.newaxis]):
         for slot in range(period(stage)):
             taps = group[:, slot * core.decimate % core.interpolate :: core.interpolate].swapaxes(0, 1)
             real, imag = taps[..., :1], taps[..., 1:]

@@ -7,11 +7,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from tapwright.gen.fixed.fixed_filter import FixedFilter
 from tapwright.gen.fixed.formats import Words, from_components, to_components
 from tapwright.gen.fixed.symmetry import Symmetry
 from tapwright.gen.model import Geometry, Pulse
-from tapwright.gen.model.ports import GEOMETRY_BITS
+from tapwright.gen.model.shell_ports import GEOMETRY_BITS
 from tapwright.sim.stimulus.pacing import Pacer
+from tapwright.sim.stimulus.placing import probing_inputs
 from tapwright.sim.stimulus.probes import Prober
 from tapwright.sim.stimulus.signals import Signals, uniform
 from tapwright.sim.wire.episode import Episode
@@ -40,6 +42,10 @@ class _Writer:
     with_controls: Callable[[Transfers], Transfers]
 
     @property
+    def stage(self) -> FixedFilter:
+        return self.signals.datapath.filter
+
+    @property
     def rng(self) -> np.random.Generator:
         return self.signals.rng
 
@@ -58,7 +64,7 @@ class _Writer:
         return self.settling + core.interleaved * (-(-core.decimate // core.interpolate) + 3)
 
     def while_running(self, stalled: bool) -> Iterator[Episode]:
-        stage, stride, rng = self.signals.stage, self.stride, self.rng
+        stage, stride, rng = self.stage, self.stride, self.rng
         start = stride * self.signals.priming
         # With an input beat, just before one, and anywhere: for a pulsed core, that beat starts a pulse.
         times = [
@@ -105,8 +111,8 @@ class _Writer:
             loads = _timed(self._good(), max(0, count - waited), max(0, count - waited))
             yield Episode("reset just after a load", beats, loads, linger=0)
             yield after("taps kept over a reset")
-        if self.signals.stage.load_length > 1:
-            cut = int(self.rng.integers(1, self.signals.stage.load_length))
+        if self.stage.load_length > 1:
+            cut = int(self.rng.integers(1, self.stage.load_length))
             loads = {name: values[:cut] for name, values in _timed(self._good(), 0, 1).items()}
             yield Episode("reset part-way through a load", self._noise(self.stride), loads, linger=0)
             yield self._episode(
@@ -119,7 +125,7 @@ class _Writer:
         return self.pacer.stalled(episode) if stalled else episode
 
     def lengths(self, stalled: bool) -> Episode:
-        stage = self.signals.stage
+        stage = self.stage
         allowed = range(stage.load_length, 0, -stage.core.samples_per_clock)
         lengths = [allowed[-1], allowed[min(1, len(allowed) - 1)], *self.rng.choice(allowed, 2), allowed[0]]
         pulses = [self._configured_pulse(index % 7) for index in range(2 * len(lengths) + 2)]
@@ -138,7 +144,7 @@ class _Writer:
 
     def probing_loaded_taps(self) -> Iterator[Episode]:
         """The sum is sized for any taps, so its extremes and the output's limits need the largest."""
-        signals, taps = self.signals, self.signals.stage.coefficients
+        signals, taps = self.signals, self.stage.coefficients
         lowest = np.full(taps.words.shape, taps.format.lowest)
         mixed = np.where(np.arange(taps.words.shape[2]) == 0, lowest, -1 - lowest)
         choices = [
@@ -148,18 +154,18 @@ class _Writer:
             uniform(self.rng, taps.format, lowest.shape),
         ]
         for words in map(self._kept, choices):
-            loads = _timed(all_sets_transfers(signals.stage, words), 0, 0)
+            loads = _timed(all_sets_transfers(self.stage, words), 0, 0)
             yield Episode(
                 "loading every set",
-                self._noise(self.stride * signals.stage.selectable_sets),
+                self._noise(self.stride * self.stage.selectable_sets),
                 self._spread(loads),
             )
-            stage = replace(signals.stage, coefficients=replace(taps, words=words))
+            stage = replace(self.stage, coefficients=replace(taps, words=words))
             prober = Prober(stage, self.rng)
             all_largest = np.abs(words).min() >= taps.format.highest
             probes = prober.extremes() + ([] if all_largest else prober.edges())
             probes += prober.singles() if words.min() == taps.format.lowest and all_largest else []
-            for beats in signals.probing(probes):
+            for beats in probing_inputs(signals, self.stage, probes):
                 yield Episode("extremes and ties with loaded taps", beats)
         yield Episode("full-scale words with loaded taps", signals.carried(signals.rails, 6 * signals.memory))
 
@@ -190,7 +196,7 @@ class _Writer:
 
     def _configured_pulse(self, index: int) -> Pulse:
         signals, core, rng = self.signals, self.signals.core, self.rng
-        lanes, taps = core.samples_per_clock, signals.stage.coefficients.taps
+        lanes, taps = core.samples_per_clock, self.stage.coefficients.taps
         spacings = [
             lanes,
             core.bin_spacing + lanes,
@@ -213,22 +219,22 @@ class _Writer:
         )
 
     def _good(self, set: int | None = None) -> Transfers:
-        stage = self.signals.stage
+        stage = self.stage
         words = self._kept(self._any(stage.load_length).reshape(-1, *stage.coefficients.words.shape[1:]))
         return load_transfers(words, self._any_set() if set is None else set)
 
     def _any(self, count: int) -> Words:
-        format = self.signals.stage.coefficients.format
+        format = self.stage.coefficients.format
         # Some loads are small, so that a narrow output does not only clip.
         dropped = int(self.rng.integers(2)) * min(format.bits // 2, count.bit_length())
         return uniform(self.rng, format, (count, format.components), dropped)
 
     def _any_set(self) -> int:
-        return int(self.rng.integers(self.signals.stage.selectable_sets))
+        return int(self.rng.integers(self.stage.selectable_sets))
 
     def _kept(self, words: Words) -> Words:
         """`words`, changed as little as it takes to have the symmetry that the core is folded for."""
-        coefficients = self.signals.stage.coefficients
+        coefficients = self.stage.coefficients
         symmetry, format = coefficients.kept_symmetry, coefficients.format
         if symmetry is Symmetry.NONE:
             return words

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from tapwright.gen.files.manifest import Manifest
 from tapwright.gen.model import Pulse
+from tapwright.sim.stimulus.hard_inputs import HardInputs
 from tapwright.sim.stimulus.pacing import Pacer
-from tapwright.sim.stimulus.probes import Prober
 from tapwright.sim.stimulus.reloads import reload_episodes
-from tapwright.sim.stimulus.route import chain_episodes
+from tapwright.sim.stimulus.route import Route
 from tapwright.sim.stimulus.signals import Signals
 from tapwright.sim.wire.episode import Episode
 from tapwright.sim.wire.interface import Interface
@@ -32,34 +33,33 @@ class Stimulus:
 
     manifest: Manifest
     interface: Interface
+    sources: Sequence[HardInputs[Any]]  # one for each stage
     seed: int
     samples: int
     own_rtl: bool = False
-    # For each stage, the products in which a tap 1 LSB off would change an output, and all of them.
+    # For each filter, the products in which a tap 1 LSB off would change an output, and all of them.
     # Known once the episodes are made.
     exposure: dict[str, tuple[int, int]] = field(default_factory=dict)
 
     def episodes(self) -> Iterator[Episode]:
         for episode in self._for_every_port():
-            for name in self.interface.absent:
-                episode.beats.pop(name, None)
+            for port in self.interface.absent:
+                episode.beats.pop(port.name, None)
             yield episode
 
     def _for_every_port(self) -> Iterator[Episode]:
-        signals = Signals(self.manifest.datapath, np.random.default_rng(self.seed))
+        signals = Signals(self.manifest.datapath, self.sources, np.random.default_rng(self.seed))
         repeats = 3 if self.samples >= _THOROUGH_SAMPLES else 1
         writer = _Writer(signals, Pacer(self.manifest, signals.rng), self.interface, repeats)
         yield from writer.plain(self.samples)
-        if self.manifest.datapath.is_chain:
-            yield from chain_episodes(signals, writer.pacer, repeats, self.exposure)
-        else:
-            yield from writer.probing(self.exposure)
+        for index, source in enumerate(self.sources):
+            yield from source.episodes(Route(signals, writer.pacer, index, repeats, self.exposure))
         yield from writer.stalls(junk_padding=not self.own_rtl)
         yield from writer.reset_sweep(min(_MOST_SWEEP_CLOCKS, 8_000 + 2 * self.samples))
         yield from writer.resets()
         if signals.core.pulsed:
             yield from writer.uneven_pulses()
-        if signals.stage.coefficients.reloadable:
+        if signals.stage.reloadable:
             yield from reload_episodes(signals, writer.pacer, writer.with_controls, repeats)
 
 
@@ -99,33 +99,25 @@ class _Writer:
 
     def plain(self, samples: int) -> Iterator[Episode]:
         signals, format = self.signals, self.signals.stage.input
-        memory = 0 if signals.core.kind == "mti" else signals.memory
+        memory = 0 if signals.core.traits.across_pulses else signals.memory
         yield Episode("impulses", signals.carried(signals.impulses, 3 * memory + self.span(8)))
         full = signals.full_pulse if signals.core.pulsed else 0
         longest = max(_EPISODE_SAMPLES, 8 * full * (signals.priming + 1))
-        sets = signals.canceller.coefficients.sets if signals.canceller else 1
+        sets = signals.datapath.stagger_sets or 1
         for start in range(0, samples, longest):
             count = max(min(longest, samples - start), (signals.priming + min(sets, 2)) * full, 2 * memory)
             yield Episode("noise", signals.carried(signals.noise, count, full), measures_loss=True)
         yield Episode("tones", signals.carried(signals.tones, 2 * self.span(8)))
         yield Episode("full-scale words", signals.carried(signals.rails, 6 * memory + self.span(16)))
+        sum_bits = max((filter.sum_bits for filter in signals.stage.filters), default=0)
         # Small enough for float64 to be exact however wide the sum is, and then just a few LSB.
         for dropped in {
-            min(format.bits - 1, max(format.bits // 2, signals.stage.sum_bits - 51)),
+            min(format.bits - 1, max(format.bits // 2, sum_bits - 51)),
             max(0, format.bits - 3),
         }:
             yield Episode(
                 "faint noise", signals.carried(partial(signals.noise, dropped_bits=dropped), self.span(16))
             )
-
-    def probing(self, exposure: dict[str, tuple[int, int]]) -> Iterator[Episode]:
-        prober = Prober(self.signals.stage, self.rng)
-        exposing = prober.exposing()
-        exposure["filter"] = prober.exposure(exposing)
-        groups = {"each tap": exposing, "extreme sums": prober.extremes(), "ties and limits": prober.edges()}
-        for name, probes in groups.items():
-            if probes:
-                yield from (Episode(name, beats) for beats in self.signals.probing(probes))
 
     def stalls(self, junk_padding: bool) -> Iterator[Episode]:
         def noise(outputs: int) -> Transfers:
@@ -224,12 +216,12 @@ class _Writer:
             pulses = [
                 Pulse(signals.noise(signals.whole(max(1, int(length))))) for length in [second, *lengths]
             ]
-            beats = signals.pulses([signals.with_burst(pulse, self.rng.random()) for pulse in pulses])
+            beats = signals.pulses([signals.dressed(pulse, self.rng.random()) for pulse in pulses])
             beats["s_axis_tuser"][0] = False  # samples before the first mark
             episode = Episode("short and long pulses", self.with_controls(beats))
             yield self.pacer.stalled(episode) if index % 2 else episode
-        if signals.canceller:
-            count = signals.priming + 2 * signals.canceller.coefficients.sets + 1
+        if sets := signals.datapath.stagger_sets:
+            count = signals.priming + 2 * sets + 1
             beats = signals.carried(signals.noise, count * second, second)
             yield Episode("every stagger phase", beats)
             synced = {**beats, "stagger_sync": np.zeros_like(beats["s_axis_tuser"])}

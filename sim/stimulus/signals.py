@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from itertools import count as count_up
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tapwright.gen.fixed.datapath import Core, Datapath, FixedFilter
-from tapwright.gen.fixed.formats import Format, Words, from_components, to_components
+from tapwright.gen.fixed.core import Core
+from tapwright.gen.fixed.datapath import Datapath
+from tapwright.gen.fixed.formats import Format, Words, to_components
+from tapwright.gen.fixed.stage import Stage
 from tapwright.gen.model import Pulse
-from tapwright.sim.stimulus.probes import Probe, period
 from tapwright.sim.wire.transfers import Transfers, joined, pulse_transfers, stream_transfers
+
+if TYPE_CHECKING:
+    from tapwright.sim.stimulus.hard_inputs import HardInputs
 
 LONGEST_PULSE = 1 << 22  # samples; past this, the last bins are left as a hole in the coverage
 
@@ -24,29 +27,26 @@ Source = Callable[[int], Words]  # so many samples: time × columns × component
 @dataclass(frozen=True, eq=False)
 class Signals:
     datapath: Datapath
+    sources: Sequence[HardInputs[Any]]  # one for each stage
     rng: np.random.Generator
 
     @property
-    def stage(self) -> FixedFilter:
-        return self.datapath.filter
+    def stage(self) -> Stage:
+        """The one that takes the input."""
+        return self.datapath.first
 
     @property
     def core(self) -> Core:
-        return self.stage.core
-
-    @property
-    def canceller(self) -> FixedFilter | None:
-        return self.stage if self.core.kind == "mti" else self.datapath.mti
+        return self.datapath.core
 
     @property
     def priming(self) -> int:
-        """Pulses that give no output after a reset."""
-        return self.canceller.coefficients.taps - 1 if self.canceller else 0
+        return self.datapath.priming
 
     @property
     def memory(self) -> int:
         """Samples that one output depends on, or that lie between two outputs if those are more."""
-        return -(-max(self.stage.coefficients.taps, self.core.decimate) // self.core.interpolate)
+        return -(-max(self.datapath.span, self.core.decimate) // self.core.interpolate)
 
     def whole(self, samples: int) -> int:
         """`samples`, rounded up to whole beats."""
@@ -56,9 +56,7 @@ class Signals:
         """Samples in the shortest pulse that gives so many bins."""
         core = self.core
         bins = min(core.bins, bins + -bins % core.output_lanes)
-        if core.kind == "mti":
-            return bins
-        return self.whole(core.first_sample + (bins - 1) * core.bin_spacing + self.stage.coefficients.taps)
+        return self.whole(self.stage.samples_for(bins))
 
     @property
     def full_pulse(self) -> int:
@@ -67,7 +65,7 @@ class Signals:
     @property
     def brief_pulse(self) -> int:
         """Long enough that the most windows are open at once."""
-        overlap = 4 if self.core.kind == "mti" else -(-self.stage.coefficients.taps // self.core.bin_spacing)
+        overlap = 4 if self.core.traits.across_pulses else -(-self.stage.span // self.core.bin_spacing)
         return self.pulse_length(overlap + 2 * self.core.output_lanes + 1)
 
     # Sources
@@ -90,7 +88,7 @@ class Signals:
     def impulses(self, count: int) -> Words:
         """Far enough apart to show the taps in order, each in the next column, component and lane."""
         samples = np.zeros(self.shape(count), np.int64)
-        spacing = 2 if self.core.kind == "mti" else self.whole(self.memory) + 1
+        spacing = 2 if self.core.traits.across_pulses else self.whole(self.memory) + 1
         for index, time in enumerate(range(0, count, spacing)):
             place = samples[time].reshape(-1)
             place[index % len(place)] = (
@@ -99,9 +97,8 @@ class Signals:
         return samples
 
     def tones(self, count: int) -> Words:
-        """At full scale: first where the filter has most gain, then anywhere."""
-        taps = from_components(self.stage.coefficients.words[0])
-        peak = np.argmax(np.abs(np.fft.fft(taps, 8 * len(taps)))) / (8 * len(taps)) * self.core.interpolate
+        """At full scale: first where the first stage has most gain, then anywhere."""
+        peak = self.sources[0].loudest_frequency
         frequencies = np.where(np.arange(count) < count // 2, peak, self.rng.random())
         turns = (frequencies * np.arange(count))[:, np.newaxis] + self.rng.random(self.shape(count)[1])
         return to_words(np.exp(2j * np.pi * turns), self.stage.input)
@@ -115,94 +112,16 @@ class Signals:
         length = pulse_length or self.brief_pulse
         pulses = max(self.priming + 1, -(-count // length))
         parts = np.split(source(pulses * length), pulses)
-        return self.pulses([self.with_burst(Pulse(part), 0.7) for part in parts])
+        return self.pulses([self.dressed(Pulse(part), 0.7) for part in parts])
 
     def pulses(self, pulses: Sequence[Pulse]) -> Transfers:
         return joined([pulse_transfers(self.datapath, pulse) for pulse in pulses])
 
-    def with_burst(self, pulse: Pulse, size: float) -> Pulse:
-        """`pulse` with a matched burst, at a random phase and this share of full scale."""
-        return self.with_burst_words(pulse, self.burst_window(size)) if self.datapath.burst else pulse
-
-    def burst_window(self, size: float) -> Words:
-        assert self.datapath.burst
-        stage = self.datapath.burst.filter
-        matched = from_components(stage.coefficients.words[0])[::-1].conj()
-        burst = matched / np.abs(matched).max() * size * np.exp(2j * np.pi * self.rng.random())
-        return to_words(burst[:, np.newaxis], stage.input)
-
-    def with_burst_words(self, pulse: Pulse, window: Words) -> Pulse:
-        burst = self.datapath.burst
-        assert burst
-        received, length = burst.source == "receive", len(pulse.samples)
-        signal = (
-            pulse.samples.copy()
-            if received
-            else uniform(self.rng, burst.filter.input, (length, 1, window.shape[2]))
-        )
-        place = signal[burst.filter.core.first_sample :][: len(window), :1]
-        place[:] = window[: len(place)]
-        return replace(pulse, samples=signal) if received else replace(pulse, burst=signal)
-
-    def probing(self, probes: Sequence[Probe]) -> list[Transfers]:
-        """The input of as many episodes as it takes to bring every probe's window into the filter."""
-        if self.core.kind == "mti":
-            return [self.pulses([Pulse(bins) for bins in self._probing_bins(probes)])]
-        by_set: dict[int, list[Probe]] = defaultdict(list)
-        for probe in probes:
-            by_set[probe.path.set].append(probe)
-        if self.core.pulsed:
-            return [
-                self.pulses([pulse for group in by_set.values() for pulse in self._probing_pulses(group)])
-            ]
-        return [
-            stream_transfers(self.stage, self._probing_stream(group), set) for set, group in by_set.items()
-        ]
-
-    def _probing_bins(self, probes: Sequence[Probe]) -> list[Words]:
-        """An MTI's input, pulse by pulse, with the probes side by side in their bins."""
-        stage = self.stage
-        sets, length, room = stage.coefficients.sets, stage.coefficients.taps, stage.core.bins
-        pulses: list[Words] = []
-        for set in range(sets):
-            windows = [probe.window for probe in probes if probe.path.set == set]
-            for first in range(0, len(windows), room):
-                group = np.stack(windows[first : first + room], axis=1).astype(np.int64)
-                group = np.repeat(group, stage.core.channels, axis=2)
-                # Pulses of one bin bring the stagger round to this set.
-                pulses += [0 * group[0, :1]] * ((set - len(pulses) - length + 1) % sets) + list(group)
-        return pulses
-
-    def _probing_pulses(self, probes: Sequence[Probe]) -> list[Pulse]:
-        """Pulses for a ``range_bins`` filter, with the probes of one set in windows that do not overlap."""
-        core, taps, waiting = self.core, self.stage.coefficients.taps, _by_slot(probes)
-        pulses = []
-        while any(waiting.values()):
-            placed, bin = [], 0
-            while bin < core.bins and any(waiting.values()):
-                if queue := waiting[bin % core.output_lanes]:
-                    placed.append((bin, queue.pop()))
-                    bin += -(-taps // core.bin_spacing) + int(self.rng.integers(2)) - 1
-                bin += 1
-            samples = self.noise(self.pulse_length(placed[-1][0] + 1))
-            for bin, probe in placed:
-                samples[core.first_sample + bin * core.bin_spacing :][:taps] = probe.window
-            pulses.append(Pulse(samples, set=probes[0].path.set))
-        return pulses
-
-    def _probing_stream(self, probes: Sequence[Probe]) -> Words:
-        waiting, slots, placed, free = _by_slot(probes), period(self.stage), [], 0
-        for output in count_up():
-            end, queue = output * self.core.decimate // self.core.interpolate + 1, waiting[output % slots]
-            if queue and end - queue[-1].path.shape[0] >= free:
-                placed.append((end, queue.pop().window))
-                free = end
-                if len(placed) == len(probes):
-                    break
-        samples = self.noise(self.whole(free))
-        for end, window in placed:
-            samples[end - len(window) : end] = window
-        return samples
+    def dressed(self, pulse: Pulse, size: float) -> Pulse:
+        """`pulse` with whatever the stages look for in one, such as a burst, at this share of full scale."""
+        for source in self.sources:
+            pulse = source.dressed(self, pulse, size)
+        return pulse
 
 
 def uniform(rng: np.random.Generator, format: Format, shape: tuple[int, ...], dropped_bits: int = 0) -> Words:
@@ -215,10 +134,3 @@ def to_words(values: NDArray[np.complex128], format: Format) -> Words:
     highest = np.nextafter(format.highest + 1.0, 0)
     scaled = to_components(values if format.complex else values.real, format.complex) * highest
     return np.asarray(np.clip(np.rint(scaled), format.lowest, np.floor(highest)), np.int64)
-
-
-def _by_slot(probes: Sequence[Probe]) -> dict[int, list[Probe]]:
-    waiting: dict[int, list[Probe]] = defaultdict(list)
-    for probe in probes:
-        waiting[probe.path.slot].append(probe)
-    return waiting

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tapwright.gen.fixed.formats import Words, word_type
-from tapwright.gen.model.ports import Port
+from tapwright.gen.model.port import Port
 
 Bytes = NDArray[np.uint8]  # one row a beat, the lowest byte first
 

@@ -14,7 +14,7 @@ import numpy as np
 from tapwright.gen.files.manifest import Manifest
 from tapwright.sim.wire.beats import Bytes, Record, pack
 from tapwright.sim.wire.episode import Episode
-from tapwright.sim.wire.interface import STROBES, Interface, patience
+from tapwright.sim.wire.interface import Interface, patience
 from tapwright.sim.wire.transfers import packed
 
 _NEVER = (1 << 32) - 1
@@ -48,28 +48,27 @@ class Bench:
     def records(self) -> dict[str, Record]:
         return {
             "episode": Record(tuple((name, 32) for name in _SETTINGS)),
-            "beat": Record.of(self.interface.beat, gap=16),
-            "load": Record.of(self.interface.load, gap=16, earliest=32, latest=32),
-            "output": Record.of(self.interface.output),
-            "burst": Record.of(self.interface.burst),
+            "beat": Record.of(self.interface.having("beat"), gap=16),
+            "load": Record.of(self.interface.having("load"), gap=16, earliest=32, latest=32),
+            "output": Record.of(self.interface.having("result")),
+            "status": Record.of(self.interface.having("status")),
         }
 
     @property
     def quiet(self) -> int:
         """Clocks within which any output that the core still holds has come."""
         hardware, datapath = self.manifest.hardware, self.manifest.datapath
-        backlog = datapath.filter.coefficients.taps if datapath.runtime_geometry else 0
+        backlog = datapath.span if datapath.runtime_geometry else 0
         return 16 + 2 * (hardware.latency + hardware.clocks + backlog)
 
     def verilog(self) -> str:
-        controls = ("s_axis_tready", "m_axis_tvalid", "s_axis_reload_tready", *STROBES)
         return render(
             "bench.v.j2",
             core=self.core,
             top=self.top,
             interface=self.interface,
             records=self.records,
-            controls=[name for name in controls if name in self.interface],
+            controls=[port.name for port in self.interface.having("answer", "error", "status_valid")],
             quiet=self.quiet,
             patience=patience(self.manifest),
         )

@@ -9,16 +9,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tapwright.gen.errors import InputError
-from tapwright.gen.fixed.datapath import Datapath, FixedFilter
+from tapwright.gen.fixed.datapath import Datapath
+from tapwright.gen.fixed.fixed_filter import FixedFilter
 from tapwright.gen.fixed.formats import Format, Words
+from tapwright.gen.fixed.stage import Stage
 from tapwright.gen.model import Geometry, Pulse
-from tapwright.sim.wire.beats import pack, padded, to_beats
+from tapwright.gen.model.port import Port
+from tapwright.gen.model.shell_ports import find_port, ports
+from tapwright.sim.wire.beats import Bytes, Record, pack, padded, to_beats, unpack
 
 # Port name to its value in each beat: a row of words for data ports, a number for the others.
 Transfers = dict[str, NDArray[Any]]
 
 
-def stream_transfers(stage: FixedFilter, samples: Words, set: int = 0) -> Transfers:
+def stream_transfers(stage: Stage, samples: Words, set: int = 0) -> Transfers:
     """`samples` must fill whole beats."""
     turns = stage.core.interleaved
     _check(samples, stage.input, turns * stage.input_columns, "samples")
@@ -33,18 +37,17 @@ def stream_transfers(stage: FixedFilter, samples: Words, set: int = 0) -> Transf
 
 def pulse_transfers(datapath: Datapath, pulse: Pulse) -> Transfers:
     """Zeros fill the pulse's last beat."""
-    lanes = datapath.filter.core.samples_per_clock
-    transfers = stream_transfers(datapath.filter, padded(pulse.samples, lanes), pulse.set)
+    lanes = datapath.core.samples_per_clock
+    transfers = stream_transfers(datapath.first, padded(pulse.samples, lanes), pulse.set)
     count = len(transfers["s_axis_tdata"])
     transfers["s_axis_tuser"] = np.arange(count) == 0
-    if datapath.filter.core.kind == "mti" or datapath.mti:
+    if datapath.stagger_sets:
         transfers["stagger_sync"] = transfers["s_axis_tuser"] & pulse.stagger_sync
     if datapath.runtime_geometry:
         geometry = pulse.geometry or Geometry(0, 0, 0)
         transfers["cfg_enable"] = np.full(count, pulse.geometry is not None)
         transfers |= {f"cfg_{name}": np.full(count, value) for name, value in vars(geometry).items()}
-    if datapath.burst and datapath.burst.source == "input":
-        format = datapath.burst.filter.input
+    if (port := find_port(datapath, "burst_in")) and (format := port.word):
         burst = np.zeros((count * lanes, 1, format.components), np.int64)
         if pulse.burst is not None:
             _check(pulse.burst, format, 1, "burst")
@@ -75,21 +78,21 @@ def joined(parts: Sequence[Transfers]) -> Transfers:
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]} if parts else {}
 
 
+def unpacked(carried: Sequence[Port], rows: Bytes) -> Transfers:
+    """The values of these ports in rows of bytes. Padding is read with its word, so a wrong one shows."""
+    record = Record.of(carried)
+    return {
+        port.name: unpack(rows[:, record.spans[port.name]], port.word.padded_bits)
+        if port.word
+        else record.numbers(rows, port.name)
+        for port in carried
+    }
+
+
 def packed(datapath: Datapath, transfers: Transfers) -> Transfers:
     """`transfers`, with the rows of words turned into rows of bytes."""
-    bits = {"s_axis_tdata": datapath.input.bits, "s_axis_reload_tdata": datapath.filter.coefficients.bits}
-    if datapath.burst:
-        bits["burst_in"] = datapath.burst.filter.input.bits
+    bits = {port.name: port.word.bits for port in ports(datapath) if port.word}
     return {name: pack(values, bits[name]) if name in bits else values for name, values in transfers.items()}
-
-
-def bins_given(stage: FixedFilter, samples: int, taps: int, geometry: Geometry | None) -> int:
-    """How many bins of a pulse have all their samples, whether or not they fill a beat."""
-    core = stage.core
-    if core.kind == "mti":
-        return min(samples, core.bins)
-    geometry = geometry or Geometry(core.first_sample, core.bin_spacing, core.bins)
-    return min(geometry.bins, max(0, (samples - geometry.first_sample - taps) // geometry.bin_spacing + 1))
 
 
 def _check(words: Words, format: Format, columns: int, key: str) -> None:

@@ -30,9 +30,9 @@ if TYPE_CHECKING:
 
 def core(source: Bundle | SpecLike, **changes: Any) -> FilterCore:
     """The core of a result, a bundle or a spec, as a component for your own Amaranth design."""
-    from tapwright.hdl.stages import row
+    from tapwright.hdl.build import component
 
-    return row.core(_datapath(source, changes))
+    return component(_datapath(source, changes))
 
 
 def load_words(source: Bundle | SpecLike, taps: ArrayLike, *, as_words: bool | None = None) -> NDArray[Any]:

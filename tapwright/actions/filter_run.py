@@ -18,8 +18,8 @@ from tapwright.gen.files.samples.input_words import InputWords
 from tapwright.gen.files.samples.recording import Recording
 from tapwright.gen.files.samples.writers import Signal
 from tapwright.gen.fixed.formats import Words
-from tapwright.gen.model.blockwise import run_blocks
-from tapwright.sim.wire.transfers import bins_given
+from tapwright.gen.model.running import run_blocks
+from tapwright.gen.model.shell_ports import find_port
 
 ENGINES = ("rtl", "fixed", "float")
 
@@ -42,7 +42,7 @@ class FilterRun:
         self.manifest, self.engine, self.set = read_manifest(bundle), engine, set
         self.datapath = datapath = self.manifest.datapath
         self.verilog = (bundle if bundle.is_dir() else bundle.parent) / f"{datapath.name}.v"
-        stage, core = datapath.filter, datapath.filter.core
+        stage, core = datapath.first, datapath.core
         if not 0 <= set < stage.selectable_sets:
             raise InputError(
                 f"there is no set {set}: the core selects from 0 to {stage.selectable_sets - 1}.", "--set"
@@ -51,8 +51,8 @@ class FilterRun:
             raise InputError(
                 "no such file. Build the bundle again, or use --engine fixed.", file=self.verilog
             )
-        channels = 1 if core.kind == "beamformer" else core.channels
-        columns = stage.input_columns if core.kind == "beamformer" else channels
+        channels = 1 if core.traits.by_element else core.channels
+        columns = stage.input_columns if core.traits.by_element else channels
         self.words = InputWords(recording, datapath.input, columns, core.pulsed, scale)
         self.outputs = self.overflowed = self.weak_bursts = 0
         self.pulse_length = self._pulse_length(pulse_length)
@@ -109,11 +109,11 @@ class FilterRun:
         arithmetic: model.Arithmetic = "float" if self.engine == "float" else "fixed"
         if self.engine == "rtl":
             from tapwright.sim import engine
-        if not self.datapath.filter.core.pulsed:
+        if not self.datapath.core.pulsed:
             blocks = counted(self.words.blocks())
             if self.engine == "rtl":
                 return engine.run_stream(self.manifest, self.verilog, blocks, set=self.set)
-            return run_blocks(self.datapath.filter, blocks, arithmetic, self.set)
+            return run_blocks(self.datapath, blocks, arithmetic, self.set)
         bursts = self.reference.pulses(self.pulse_length) if self.reference else itertools.repeat(None)
         paired = zip(counted(self.words.pulses(self.pulse_length)), bursts, strict=False)
         pulses = (model.Pulse(samples, burst, self.set) for samples, burst in paired)
@@ -122,7 +122,7 @@ class FilterRun:
         return model.run_pulses(self.datapath, pulses, arithmetic)
 
     def _pulse_length(self, stated: int | None) -> int:
-        core, words = self.datapath.filter.core, self.words
+        core, words = self.datapath.core, self.words
         if not core.pulsed:
             if stated is not None:
                 raise InputError(f"a {core.kind} core takes no pulses.", "--pulse-length")
@@ -131,7 +131,7 @@ class FilterRun:
             raise InputError(
                 f"the array's rows are pulses of {words.pulse_length} samples.", "--pulse-length"
             )
-        natural = words.pulse_length or (core.bins if core.kind == "mti" else words.length)
+        natural = words.pulse_length or (core.bins if core.traits.across_pulses else words.length)
         length = natural if stated is None else stated
         if not 1 <= length <= min(words.length, limits.MAX_PULSE_SAMPLES // words.columns):
             raise InputError(
@@ -145,19 +145,15 @@ class FilterRun:
             )
         if spare := words.length % length:
             words.warnings.append(f"The last {spare} samples are not a whole pulse, and were left out.")
-        if core.kind == "mti" and length > core.bins:
+        if core.traits.across_pulses and length > core.bins:
             words.warnings.append(
                 f"The core has {core.bins} bins, so it drops the rest of each pulse's {length}."
             )
         return length
 
     def _bins(self) -> int:
-        stage, core = self.datapath.filter, self.datapath.filter.core
-        taps = stage.coefficients.taps
-        bins = bins_given(stage, self.pulse_length, taps, None) // core.output_lanes * core.output_lanes
-        needed = core.first_sample + taps + (core.bins - 1) * core.bin_spacing
-        if core.kind == "mti":
-            needed = core.bins
+        stage, core = self.datapath.first, self.datapath.core
+        bins, needed = stage.bins_in(self.pulse_length), stage.samples_for(core.bins)
         shortfall = (
             f"of {self.pulse_length} samples give {bins} of the {core.bins} bins; all of them need {needed}."
         )
@@ -168,8 +164,8 @@ class FilterRun:
         return bins
 
     def _reference(self, recording: Recording | None, scale: float | None) -> InputWords | None:
-        burst = self.datapath.burst
-        if burst is None or burst.source != "input":
+        port = find_port(self.datapath, "burst_in")
+        if port is None or port.word is None:
             if recording is not None:
                 raise InputError("the core has no burst_in port.", "--burst")
             return None
@@ -178,7 +174,7 @@ class FilterRun:
                 "The core has a burst_in port, which was held at 0. Feed it with --burst FILE."
             )
             return None
-        words = InputWords(recording, burst.filter.input, 1, True, scale)
+        words = InputWords(recording, port.word, 1, True, scale)
         if words.length != self.words.length or words.pulse_length not in (None, self.pulse_length):
             raise InputError(
                 "the burst needs one sample beside each input sample, in the same shape.", "--burst"

@@ -27,7 +27,7 @@ def synth(
 
     folder = folder_of(bundle)
     datapath = read_manifest(folder).datapath
-    built_for = datapath.filter.core.target
+    built_for = datapath.core.target
     target = target or ("xc7" if built_for == "generic" else built_for)
     verilog = folder / f"{datapath.name}.v"
     if netlist is not None and same_file(netlist, verilog):

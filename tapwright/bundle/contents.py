@@ -34,7 +34,7 @@ def output_folder(spec: Spec, out: PathLike | None) -> Path:
 
 def bundle_files(resolved: Resolved, progress: Progress = silent) -> dict[str, bytes]:
     # Amaranth is slow to load, and only a build needs it.
-    from tapwright.hdl.verilog import emit
+    from tapwright.hdl.build import emit
 
     spec = resolved.spec
     with located(file=spec.source):

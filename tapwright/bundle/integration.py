@@ -8,7 +8,8 @@ from tapwright.bundle.smoke_bench import smoke_bench
 from tapwright.gen.files.coefficients.dispatch import write_taps
 from tapwright.gen.files.coefficients.tap_file import Taps
 from tapwright.gen.files.manifest import Manifest
-from tapwright.gen.model.ports import Port, ports
+from tapwright.gen.model.port import Port
+from tapwright.gen.model.shell_ports import ports
 
 _COEFFICIENT_FILES = {
     "coe": ".coe",
@@ -44,19 +45,12 @@ def integration_files(manifest: Manifest) -> dict[str, bytes]:
 
 
 def _coefficient_files(manifest: Manifest) -> dict[str, bytes]:
-    datapath = manifest.datapath
-    stages = {
-        "": datapath.filter,
-        "_mti": datapath.mti,
-        "_burst": datapath.burst.filter if datapath.burst else None,
-    }
     files = {}
-    for suffix, stage in stages.items():
-        if stage:
-            fixed, name = stage.coefficients, datapath.name + suffix
-            taps = Taps(fixed.words, fixed.bits, fixed.fraction_bits)
-            for format, ending in _COEFFICIENT_FILES.items():
-                files[f"coefficients/{name}{ending}"] = write_taps(taps, format, name)
+    for filter in manifest.datapath.filters:
+        fixed, name = filter.coefficients, manifest.datapath.name + f"_{filter.name}" * (not filter.is_main)
+        taps = Taps(fixed.words, fixed.bits, fixed.fraction_bits)
+        for format, ending in _COEFFICIENT_FILES.items():
+            files[f"coefficients/{name}{ending}"] = write_taps(taps, format, name)
     return files
 
 
@@ -97,11 +91,10 @@ def _vhdl_template(name: str, found: tuple[Port, ...]) -> str:
 
 
 def _clock_constraint(manifest: Manifest) -> str:
-    core, hardware, rate = manifest.datapath.filter.core, manifest.hardware, manifest.datapath.sample_rate
-    if rate and core.kind != "mti":
-        turns = core.channels if core.kind == "stream" else 1
+    core, hardware, rate = manifest.datapath.core, manifest.hardware, manifest.datapath.sample_rate
+    if rate and not core.traits.across_pulses:
         clocks_per_beat = max(hardware.clocks / hardware.beats, core.clocks_per_sample)
-        clock = rate * turns / core.samples_per_clock * clocks_per_beat
+        clock = rate * core.interleaved / core.samples_per_clock * clocks_per_beat
         why = f"{clock / 1e6:.9g} MHz, for {rate / 1e6:.9g} million samples a second."
     else:
         clock = _DEFAULT_CLOCK_HZ

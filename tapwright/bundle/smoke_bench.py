@@ -11,7 +11,7 @@ from tapwright.gen import model
 from tapwright.gen.files.manifest import Manifest
 from tapwright.gen.fixed.datapath import Datapath
 from tapwright.gen.fixed.formats import Words
-from tapwright.gen.model.ports import ports
+from tapwright.gen.model.shell_ports import ports
 from tapwright.sim.wire.beats import from_beats, pack, to_beats
 
 _CHECKED_BEATS = 32
@@ -22,8 +22,8 @@ _MULTIPLIER = 0x9E3779B97F4A7C15  # 2**64 over the golden ratio: the top bits of
 def smoke_bench(manifest: Manifest) -> str | None:
     """The bench's text, or None if the core needs millions of samples to give an output."""
     datapath, hardware = manifest.datapath, manifest.hardware
-    stage, core, name = datapath.filter, datapath.filter.core, datapath.name
-    turns, pulses, length = core.interleaved, _pulses(datapath), _length(datapath)
+    stage, core, name = datapath.first, datapath.core, datapath.name
+    turns, pulses, length = core.interleaved, datapath.priming + 2 if core.pulsed else 1, _length(datapath)
     across = core.samples_per_clock * stage.input_columns * datapath.input.components
     pulse_beats = length // core.samples_per_clock * turns
     beats = pulses * pulse_beats
@@ -112,27 +112,16 @@ endmodule
 """
 
 
-def _pulses(datapath: Datapath) -> int:
-    core = datapath.filter.core
-    canceller = datapath.filter if core.kind == "mti" else datapath.mti
-    return canceller.coefficients.taps + 1 if canceller else 2 if core.pulsed else 1
-
-
 def _length(datapath: Datapath) -> int:
     """Samples in a pulse, or in the stream: enough for every tap to count, in whole beats."""
-    core, taps = datapath.filter.core, datapath.filter.coefficients.taps
-    step = core.samples_per_clock
-    if core.kind == "mti":
-        needed = min(core.bins, 8)
-    elif core.kind == "range_bins":
-        needed = core.first_sample + taps + (min(core.bins, 8) - 1) * core.bin_spacing
+    core = datapath.core
+    if core.pulsed:
+        needed = datapath.first.samples_for(min(core.bins, 8))
     else:
-        needed = (taps + _CHECKED_BEATS * core.decimate) // core.interpolate + 1
-    return -(-needed // step) * step
+        needed = (datapath.span + _CHECKED_BEATS * core.decimate) // core.interpolate + 1
+    return -(-needed // core.samples_per_clock) * core.samples_per_clock
 
 
 def _outputs(datapath: Datapath, samples: Words, pulses: int) -> Words:
-    if not datapath.filter.core.pulsed:
-        return model.run_stream(datapath.filter, samples).words
     outputs = model.run_pulses(datapath, map(model.Pulse, np.split(samples, pulses)))
     return np.concatenate([output.words for output in outputs if len(output.words)])

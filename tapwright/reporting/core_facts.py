@@ -10,6 +10,7 @@ from typing import Any, Literal
 from numpy.typing import NDArray
 
 from tapwright.gen.files.manifest import Manifest
+from tapwright.gen.fixed.coefficients import Coefficients
 from tapwright.gen.fixed.formats import from_components
 from tapwright.gen.loss.assessment import Assessment, Comparison, Requirement
 from tapwright.gen.scene.measurements import SceneResult
@@ -95,7 +96,6 @@ class CoreFacts:
     def to_json(self) -> dict[str, Any]:
         """``report.json``. Its ``passed`` is null while nothing has failed and nothing is verified."""
         path = self.manifest.datapath
-        taps = path.filter.coefficients
         assessed = self.assessment.to_json()
         return {
             "format": REPORT_FORMAT,
@@ -107,14 +107,18 @@ class CoreFacts:
             "changed": list(self.changed),
             "input": asdict(path.input),
             "output": asdict(path.output),
-            "coefficients": asdict(taps.format) | {"taps": taps.taps, "sets": taps.sets, "gain": taps.gain},
-            "core": {"kind": path.filter.core.kind} | asdict(self.manifest.hardware),
+            "coefficients": _taps_json(path.filter.coefficients) if path.filter_stages else None,
+            "core": {"kind": path.core.kind} | asdict(self.manifest.hardware),
             **{key: assessed[key] for key in ("figures", "requirements", "listings", "notes")},
             "warnings": list(self.warnings),
             "verification": self.verification and _without_drawings(self.verification.to_json()),
             "scene": self.scene and _without_drawings(self.scene.to_json()),
             "synthesis": list(self.syntheses),
         }
+
+
+def _taps_json(taps: Coefficients) -> dict[str, Any]:
+    return asdict(taps.format) | {"taps": taps.taps, "sets": taps.sets, "gain": taps.gain}
 
 
 def _without_drawings(document: Mapping[str, Any]) -> dict[str, Any]:

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
 
+from tapwright.gen.figures import counted
 from tapwright.gen.files.manifest import Manifest
-from tapwright.gen.fixed.datapath import Datapath, FixedFilter
-from tapwright.reporting.wording import counted, number, quantity, word
+from tapwright.gen.fixed.datapath import Datapath
+from tapwright.reporting.wording import number, quantity, word
 
 Facts = list[tuple[str, str]]
 
@@ -16,15 +18,18 @@ Facts = list[tuple[str, str]]
 def headline(manifest: Manifest) -> str:
     """The core in one line."""
     path = manifest.datapath
-    taps, core = path.filter.coefficients, path.filter.core
+    stages = " + ".join([path.core.kind, *(stage.label for stage in path.stages[1:])])
+    words = f"{word(path.input)} in, {word(path.output)} out"
+    if not path.filter_stages:
+        return f"{stages}: {words}"
+    taps = path.filter.coefficients
     size = counted(taps.taps, f"{'complex ' * taps.format.complex}tap") + f" at {taps.bits} bits"
-    stages = " + ".join([core.kind, *["burst"] * bool(path.burst), *["MTI"] * bool(path.mti)])
     sets = f"{taps.sets} sets of " * (taps.sets > 1)
-    return f"{stages}: {sets}{size}; {word(path.input)} in, {word(path.output)} out"
+    return f"{stages}: {sets}{size}; {words}"
 
 
 def throughput(manifest: Manifest) -> str:
-    hardware, core = manifest.hardware, manifest.datapath.filter.core
+    hardware, core = manifest.hardware, manifest.datapath.core
     samples, clocks = Fraction(hardware.beats * core.samples_per_clock, hardware.clocks).as_integer_ratio()
     return f"{counted(samples, 'sample')} {'a clock' if clocks == 1 else f'in {clocks} clocks'}"
 
@@ -34,17 +39,11 @@ def resources(synthesis: Mapping[str, Any]) -> str:
     return counts + (f", {synthesis['fmax_mhz']:.1f} MHz" if synthesis["fmax_mhz"] else "")
 
 
-def _stages(datapath: Datapath) -> list[tuple[str, FixedFilter]]:
-    """Each sum of products, with the word that sets it apart from the others."""
-    found = [("filter " * datapath.is_chain, datapath.filter)]
-    found += [("burst ", datapath.burst.filter)] if datapath.burst else []
-    return found + ([("MTI ", datapath.mti)] if datapath.mti else [])
-
-
 def sum_bounds(datapath: Datapath) -> list[str]:
     """Why no sum can overflow."""
     sentences = []
-    for prefix, stage in _stages(datapath):
+    for stage in datapath.filters:
+        prefix = f"{stage.label} " * (len(datapath.stages) > 1)
         low, high = stage.sum_range
         cause = "any input and any loadable taps" if stage.coefficients.reloadable else "any input"
         sentences.append(
@@ -56,7 +55,7 @@ def sum_bounds(datapath: Datapath) -> list[str]:
 
 def timing(manifest: Manifest) -> Facts:
     path, hardware = manifest.datapath, manifest.hardware
-    core = path.filter.core
+    core = path.core
     facts = [
         ("Latency", f"{counted(hardware.latency, 'clock')}, from an output's last input to that output"),
         ("Throughput", f"{throughput(manifest)}, sustained while the output is ready"),
@@ -67,10 +66,10 @@ def timing(manifest: Manifest) -> Facts:
         facts.append(
             ("Clock", f"{quantity(clock, 'Hz')} or more, for samples at {quantity(path.sample_rate, 'Hz')}")
         )
-    if core.kind == "range_bins":
+    if core.traits.windowed:
         spacing = counted(core.bin_spacing, "sample")
         facts.append(("Range bins", f"{core.bins} a pulse, {spacing} apart, from sample {core.first_sample}"))
-    if core.kind == "mti":
+    if core.traits.across_pulses:
         facts.append(("Range bins", f"{core.bins} a pulse"))
     if core.interpolate > 1 or core.decimate > 1:
         facts.append(
@@ -90,10 +89,10 @@ def timing(manifest: Manifest) -> Facts:
 
 def behaviour(manifest: Manifest) -> Facts:
     path = manifest.datapath
-    stage, output = path.filter, path.output
+    stage, output = path.first, path.output
     reset = "Synchronous, active high; one clock is enough. No earlier sample affects any later output."
-    if canceller := stage if stage.core.kind == "mti" else path.mti:
-        filling = counted(canceller.coefficients.taps - 1, "pulse")
+    if path.stagger_sets:
+        filling = counted(path.priming, "pulse")
         reset += f" Output starts after {filling} of history, and the stagger starts again at set 0."
     verb = "saturates" if output.overflow == "saturate" else "wraps"
     facts = [
@@ -105,15 +104,15 @@ def behaviour(manifest: Manifest) -> Facts:
     if stage.selectable_sets > 1:
         when = "with s_axis_tuser" if stage.core.pulsed else "with every input beat"
         facts.append(("Sets", f"set_select chooses one of {stage.selectable_sets}, and is read {when}."))
-    if stage.coefficients.gain != 1:
-        facts.append(("Gain", f"{stage.coefficients.gain:.8g} times the design's, chosen to fill the word."))
+    if (gain := math.prod(filter.coefficients.gain for filter in path.filter_stages)) != 1:
+        facts.append(("Gain", f"{gain:.8g} times the design's, chosen to fill the word."))
     return facts
 
 
 def _reload(manifest: Manifest) -> str:
-    stage = manifest.datapath.filter
-    if not stage.coefficients.reloadable:
+    if not manifest.datapath.first.reloadable:
         return "None: the taps are constants."
+    stage = manifest.datapath.filter
     delay = counted(manifest.hardware.reload_delay, "input beat")
     when = "at the next pulse" if stage.core.pulsed else f"{delay} after the last tap"
     kept = stage.coefficients.kept_symmetry.value

@@ -7,9 +7,10 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from tapwright.gen.figures import counted
 from tapwright.gen.loss.assessment import Comparison
 from tapwright.reporting.core_facts import CoreFacts
-from tapwright.reporting.wording import counted, numbers, prefixed
+from tapwright.reporting.wording import numbers, prefixed
 
 
 @dataclass(frozen=True)
@@ -94,9 +95,12 @@ def leading_figures(result: CoreFacts, most: int, brief: bool = False) -> list[C
             each for each in figures if each.key in limited or (each.better and not single.search(each.key))
         ]
 
+    path = result.manifest.datapath
+    aside = {filter.name for filter in path.filters if filter not in path.stages}
+
     def rank(figure: Comparison) -> tuple[bool, bool, int]:
         place = [each for each in figures if each.stage == figure.stage].index(figure)
-        return figure.key not in limited, figure.stage == "burst", 3 if figure.ideal is None else place
+        return figure.key not in limited, figure.stage in aside, 3 if figure.ideal is None else place
 
     chosen = sorted(figures, key=rank)[:most]
     return [figure for figure in figures if figure in chosen]

@@ -9,9 +9,9 @@ from importlib.resources import files
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from tapwright.gen.figures import Picture, Plot
+from tapwright.gen.figures import Picture, Plot, counted
 from tapwright.gen.loss.assessment import Overlay
-from tapwright.gen.model.ports import ports
+from tapwright.gen.model.shell_ports import ports
 from tapwright.reporting import datasheet, highlights, wording
 from tapwright.reporting.core_facts import CoreFacts
 from tapwright.reporting.svg.axes import HEIGHT, WIDE, WIDTH, svg, text
@@ -26,13 +26,11 @@ from tapwright.version import __version__
 
 def report_page(result: CoreFacts) -> str:
     path = result.manifest.datapath
-    stages = {"": path.filter, "MTI": path.mti}
+    named = {"" if stage.is_main else stage.title: stage.coefficients for stage in path.filter_stages}
     return _render(
         "report.html",
         result=result,
-        taps=[
-            plot for name, stage in stages.items() if stage for plot in tap_plots(stage.coefficients, name)
-        ],
+        taps=[plot for name, taps in named.items() for plot in tap_plots(taps, name)],
         diagram=draw_diagram(path),
         ports=ports(path),
     )
@@ -109,7 +107,7 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(number=wording.number, quantity=wording.quantity, counted=wording.counted)
+    environment.filters.update(number=wording.number, quantity=wording.quantity, counted=counted)
     environment.globals.update(
         version=__version__,
         datasheet=datasheet,

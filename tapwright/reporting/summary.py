@@ -7,10 +7,11 @@ import textwrap
 from collections.abc import Mapping, Sequence
 
 from tapwright.gen.errors import TapwrightError
+from tapwright.gen.figures import counted
 from tapwright.reporting import datasheet, highlights
 from tapwright.reporting.core_facts import CoreFacts
 from tapwright.reporting.sweep_facts import SweepFacts
-from tapwright.reporting.wording import counted, listed, number, quantity
+from tapwright.reporting.wording import listed, number, quantity
 
 COLUMNS, LINES = 80, 23
 _MOST_FAULTS = 3

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tapwright.gen.figures import Curve, Plot
-from tapwright.gen.fixed.datapath import Coefficients
+from tapwright.gen.fixed.coefficients import Coefficients
 from tapwright.gen.fixed.formats import to_components
 from tapwright.gen.loss.assessment import Overlay
 

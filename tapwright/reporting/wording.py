@@ -79,10 +79,6 @@ def quantity(value: float, unit: str = "") -> str:
     return f"{written}{' ' * (unit != '°')}{unit}".rstrip()
 
 
-def counted(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'s' * (count != 1)}"
-
-
 def q_notation(format: Format) -> str:
     """Qm.n, where m counts the sign bit."""
     return f"Q{format.bits - format.fraction_bits}.{format.fraction_bits}".replace("-", "−")

@@ -10,11 +10,11 @@ import pytest
 from amaranth import Module, Signal
 from amaranth.sim import Simulator
 
-from tapwright.gen.fixed.datapath import Core
-from tapwright.gen.model.ports import ports
+from tapwright.gen.fixed.core import Core
+from tapwright.gen.model.shell_ports import ports
+from tapwright.hdl.build import emit
 from tapwright.hdl.stages.row import core
 from tapwright.hdl.synth.programs import find_tool
-from tapwright.hdl.verilog import emit
 from tapwright.sim.tools.verilator import find_verilator
 
 from support.mixes import datapath_of, random_mix, random_receiver

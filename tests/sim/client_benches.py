@@ -12,11 +12,11 @@ from cocotb.clock import Clock
 from cocotb.triggers import ClockCycles, with_timeout
 from cocotbext.axi import AxiStreamBus, AxiStreamFrame, AxiStreamSink, AxiStreamSource
 
-from tapwright.gen.files.manifest import Manifest
+from tapwright.gen.files.manifest.reader import manifest_from
 from tapwright.gen.model import Pulse, run_pulses, run_stream
 from tapwright.sim.drivers import CoreDriver
 
-MANIFEST = Manifest.from_json(json.loads(Path(os.environ["MANIFEST"]).read_text()))
+MANIFEST = manifest_from(json.loads(Path(os.environ["MANIFEST"]).read_text()))
 DATAPATH = MANIFEST.datapath
 STAGE, CORE = DATAPATH.filter, DATAPATH.filter.core
 RNG = np.random.default_rng(1)

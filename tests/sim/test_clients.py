@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pytest
 
-from tapwright.gen.fixed.datapath import Core
+from tapwright.gen.fixed.core import Core
 from tapwright.gen.fixed.formats import Format
-from tapwright.hdl.verilog import emit
+from tapwright.hdl.build import emit
 from tapwright.sim.simulators import run_cocotb
 
 from support.mixes import datapath_of

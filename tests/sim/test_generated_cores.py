@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 
 from tapwright.gen.assemble.resolve import resolve
-from tapwright.gen.fixed.datapath import Core
+from tapwright.gen.fixed.core import Core
 from tapwright.gen.fixed.formats import Format, OutputFormat
 from tapwright.gen.spec.tables import parse_spec
-from tapwright.hdl.verilog import emit
+from tapwright.hdl.build import emit
 from tapwright.sim.regression import Options, verify, verify_core
 
-from support.mixes import datapath_of
+from support.mixes import datapath_of, with_stage
 from support.small_cores import SPECS, small_core
 
 QUICK = Options(simulator="icarus", samples=200)
@@ -51,7 +51,7 @@ def test_one_lsb_in_a_wide_tap_shows_in_a_narrow_output(core):
     """Noise would show it in one output of some millions."""
     taps = np.random.default_rng(1).integers(-(2**27), 2**27, (2, 12 if core.interpolate > 1 else 6))
     datapath = datapath_of(taps, core, bits=29, output=OutputFormat(8, 4))
-    verilog, manifest = emit(replace(datapath, filter=off_by_one(datapath.filter, (1, 4, 0))))
+    verilog, manifest = emit(with_stage(datapath, off_by_one(datapath.filter, (1, 4, 0))))
     run = verify_core(replace(manifest, datapath=datapath), verilog, QUICK)
     assert run.check("bit_exact").passed is False
     assert not {hole.key for hole in run.holes} & {"taps"}
@@ -62,11 +62,12 @@ def test_one_lsb_in_a_wide_tap_shows_in_a_narrow_output(core):
 def test_one_lsb_in_any_stage_shows_at_the_end_of_a_narrow_chain(stage):
     spec = {**SPECS["chain"], "name": "chain", "coefficients": {"method": "round"}, "output": {"bits": 6}}
     datapath = resolve(parse_spec(spec | {"mti": spec["mti"] | {"bits": 18}})).datapath
+    [right] = [each for each in datapath.stages if each.name == stage]
     if stage == "burst":
-        wrong = replace(datapath.burst, filter=off_by_one(datapath.burst.filter, (0, 3, 1)))
+        wrong = replace(right, filter=off_by_one(right.filter, (0, 3, 1)))
     else:
-        wrong = off_by_one(getattr(datapath, stage), (-1, 1, -1))
-    verilog, manifest = emit(replace(datapath, **{stage: wrong}))
+        wrong = off_by_one(right, (-1, 1, -1))
+    verilog, manifest = emit(with_stage(datapath, wrong))
     assert (
         verify_core(replace(manifest, datapath=datapath), verilog, QUICK).check("bit_exact").passed is False
     )

@@ -8,11 +8,11 @@ from dataclasses import replace
 
 import pytest
 
-from tapwright.gen.fixed.datapath import Core
-from tapwright.hdl.verilog import emit
+from tapwright.gen.fixed.core import Core
+from tapwright.hdl.build import emit
 from tapwright.sim.testbench import testbench_files
 
-from support.mixes import datapath_of
+from support.mixes import datapath_of, with_stage
 from support.small_cores import small_core
 
 RUNNERS = {"make": ["make"], "pytest": ["python", "-m", "pytest", "-q", "-p", "no:hypothesispytest"]}
@@ -67,7 +67,7 @@ def test_a_tap_one_lsb_off_fails(tmp_path, plain_python, runner, simulator):
     words = datapath.filter.coefficients.words.copy()
     words[0, 3] += 1
     stage = replace(datapath.filter, coefficients=replace(datapath.filter.coefficients, words=words))
-    (folder / "wrong.v").write_text(emit(replace(datapath, filter=stage))[0])
+    (folder / "wrong.v").write_text(emit(with_stage(datapath, stage))[0])
     if (runner, simulator) != ("pytest", "verilator"):
         assert run(plain_python, folder, runner, simulator)[0] == 0
     status, printed = run(plain_python, folder, runner, simulator, RTL="wrong.v")

@@ -12,7 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from tapwright.gen.model.ports import ports
+from tapwright.gen.model.shell_ports import ports
 from tapwright.hdl.synth.programs import find_tool
 
 SAME, DIFFERENT, UNDECIDED = "same", "different", "undecided"

@@ -7,7 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from tapwright.gen.assemble.resolve import resolve
-from tapwright.gen.fixed.datapath import Coefficients, Core, Datapath, FixedFilter, sum_range
+from tapwright.gen.fixed.coefficients import Coefficients
+from tapwright.gen.fixed.core import Core
+from tapwright.gen.fixed.datapath import Datapath
+from tapwright.gen.fixed.fixed_filter import FixedFilter, sum_range
 from tapwright.gen.fixed.formats import Format, OutputFormat, from_components, signed_bits, to_components
 from tapwright.gen.fixed.symmetry import Symmetry
 from tapwright.gen.spec.tables import parse_spec
@@ -25,7 +28,14 @@ def datapath_of(taps, core=None, *, bits=18, input=None, output=None, **coeffici
     full = signed_bits(*sum_range(input, coefficients, core))
     is_complex = input.complex or coefficients.format.complex
     output = output or OutputFormat(max(2, full), input.fraction_bits + bits - 1, is_complex)
-    return Datapath("mix", FixedFilter(input, coefficients, output, core))
+    return Datapath("mix", (FixedFilter(input, coefficients, output, core),))
+
+
+def with_stage(datapath, stage):
+    """`datapath`, with this stage in place of the one of the same name."""
+    return replace(
+        datapath, stages=tuple(stage if old.name == stage.name else old for old in datapath.stages)
+    )
 
 
 def random_mix(seed):
@@ -54,7 +64,7 @@ def random_mix(seed):
         pick.choice(ROUNDINGS),
         pick.choice(["saturate", "saturate", "wrap"]),
     )
-    return replace(datapath, filter=replace(datapath.filter, output=output))
+    return with_stage(datapath, replace(datapath.filter, output=output))
 
 
 def random_receiver(seed):

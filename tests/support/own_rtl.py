@@ -5,7 +5,10 @@ import json
 import numpy as np
 
 from tapwright.gen.files.manifest import Hardware, Manifest
-from tapwright.gen.fixed.datapath import Coefficients, Core, Datapath, FixedFilter
+from tapwright.gen.fixed.coefficients import Coefficients
+from tapwright.gen.fixed.core import Core
+from tapwright.gen.fixed.datapath import Datapath
+from tapwright.gen.fixed.fixed_filter import FixedFilter
 from tapwright.gen.fixed.formats import Format, OutputFormat
 
 TAPS = [-4211, 9013, 52345, 101234, 47777, 8121, -3900]
@@ -16,7 +19,7 @@ def manifest(output_bits=16, shift=17, latency=1):
     ideal = (words[..., 0] + np.linspace(-0.4, 0.3, len(TAPS))) / 2**17
     output = OutputFormat(output_bits, 32 - shift, False, "half_up", "saturate")
     stage = FixedFilter(Format(16, 15), Coefficients(18, 17, words, ideal), output, Core())
-    return Manifest(Datapath("own", stage), Hardware(latency, len(TAPS)))
+    return Manifest(Datapath("own", (stage,)), Hardware(latency, len(TAPS)))
 
 
 def verilog(output_bits=16, shift=17, taps=TAPS):

@@ -41,12 +41,12 @@ def receiver(base=MAGNETRON, **changes):
 
 @cache
 def _any_burst():
-    return receiver(filter={"length": 12}, coefficients={"method": "round"}, mti=None).datapath.burst
+    return receiver(filter={"length": 12}, coefficients={"method": "round"}, mti=None).datapath.stages[1]
 
 
-def burst_stage(phasor_bits, threshold, unit_bits, output=None):
+def burst_stage(phasor_bits, threshold, unit_bits, output=None, **changes):
     burst = _any_burst()
     sums = replace(burst.filter, output=OutputFormat(phasor_bits, 0, True))
     return replace(
-        burst, filter=sums, threshold=threshold, unit_bits=unit_bits, output=output or burst.output
+        burst, filter=sums, threshold=threshold, unit_bits=unit_bits, output=output or burst.output, **changes
     )

@@ -7,7 +7,7 @@ from pathlib import Path
 import cocotb
 import numpy as np
 
-from tapwright.gen.files.manifest import Manifest
+from tapwright.gen.files.manifest.reader import manifest_from
 from tapwright.gen.retune import Retuner
 from tapwright.gen.spec.tables import load_spec
 from tapwright.sim.drivers import CoreDriver
@@ -25,7 +25,7 @@ def amplitudes(samples):
 
 @cocotb.test()
 async def the_notch_moves_onto_an_interferer(dut):
-    manifest = Manifest.from_json(json.loads(os.environ["MANIFEST"]))
+    manifest = manifest_from(json.loads(os.environ["MANIFEST"]))
     spec, stage = load_spec(Path(os.environ["SPEC"])), manifest.datapath.filter
     time = np.arange(3 * BLOCK)
     tones = 1000 * np.cos(2 * np.pi * WANTED * time) + 30_000 * np.cos(2 * np.pi * INTERFERER * time)

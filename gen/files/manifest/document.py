@@ -2,19 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass, fields
-from typing import Any, TypeVar
+from dataclasses import asdict, dataclass
+from typing import Any
 
-import numpy as np
+from tapwright.gen.files.manifest import format_1
+from tapwright.gen.files.manifest.stage_tables import stage_table
+from tapwright.gen.fixed.datapath import Datapath
+from tapwright.gen.model.shell_ports import ports
 
-from tapwright.gen.fixed.datapath import Burst, Coefficients, Core, Datapath, FixedFilter
-from tapwright.gen.fixed.formats import Format, OutputFormat, from_components, to_components
-from tapwright.gen.fixed.symmetry import Symmetry
-from tapwright.gen.model.ports import ports
-
-FORMAT = 1
-
-_T = TypeVar("_T")
+NEWEST_FORMAT = 2
 
 
 @dataclass(frozen=True)
@@ -41,85 +37,22 @@ class Manifest:
     hardware: Hardware
 
     def to_json(self) -> dict[str, Any]:
+        """In format 1 wherever that can hold the stages, so that earlier releases read it too."""
         path = self.datapath
-        document: dict[str, Any] = {"format": FORMAT, "name": path.name, "sample_rate": path.sample_rate}
-        document |= _filter_json(path.filter)
-        document["core"] |= asdict(self.hardware) | {"structure": list(self.hardware.structure)}
-        document["output"] = asdict(path.output)
-        if path.is_chain:
-            document["filter_output"] = asdict(path.filter.output)
-        if path.burst:
-            document["burst"] = {
-                **{field.name: getattr(path.burst, field.name) for field in fields(Burst)},
-                "filter": _filter_json(path.burst.filter),
-                "output": asdict(path.burst.output),
+        document: dict[str, Any] = {
+            "format": NEWEST_FORMAT,
+            "name": path.name,
+            "sample_rate": path.sample_rate,
+        }
+        if format_1.fits(path):
+            document |= {"format": 1} | format_1.keys_of(path)
+        else:
+            document |= {
+                "input": asdict(path.input),
+                "output": asdict(path.output),
+                "core": asdict(path.core),
             }
-        if path.mti:
-            document["mti"] = _filter_json(path.mti)
-        document["ports"] = [asdict(port) for port in ports(path)]
+        document["core"] |= asdict(self.hardware) | {"structure": list(self.hardware.structure)}
+        document["stages"] = [stage_table(stage) for stage in path.stages]
+        document["ports"] = [port.to_json() for port in ports(path)]
         return document
-
-    @staticmethod
-    def from_json(document: dict[str, Any]) -> Manifest:
-        burst = None
-        if table := document.get("burst"):
-            output = _known(OutputFormat, table["output"])
-            burst = _known(Burst, table | {"filter": _filter_from(table["filter"]), "output": output})
-        datapath = Datapath(
-            name=document["name"],
-            filter=_filter_from(document | {"output": document.get("filter_output", document["output"])}),
-            burst=burst,
-            mti=_filter_from(document["mti"]) if document.get("mti") else None,
-            sample_rate=document.get("sample_rate"),
-        )
-        core = document["core"]
-        return Manifest(datapath, _known(Hardware, core | {"structure": tuple(core.get("structure", ()))}))
-
-
-def _known(kind: type[_T], table: dict[str, Any]) -> _T:
-    """A dataclass from the keys that it has: tables also hold derived figures for other readers."""
-    names = {field.name for field in fields(kind)}  # type: ignore[arg-type]
-    return kind(**{key: value for key, value in table.items() if key in names})
-
-
-def _parts_json(components: Any) -> dict[str, Any]:
-    imag = components[..., 1].tolist() if components.shape[-1] == 2 else None
-    return {"real": components[..., 0].tolist(), "imag": imag}
-
-
-def _parts_from(table: dict[str, Any], dtype: type) -> Any:
-    parts = [table["real"]] if table.get("imag") is None else [table["real"], table["imag"]]
-    return np.stack([np.array(part, dtype=dtype) for part in parts], axis=-1)
-
-
-def _filter_json(stage: FixedFilter) -> dict[str, Any]:
-    taps = stage.coefficients
-    return {
-        "input": asdict(stage.input),
-        "output": asdict(stage.output),
-        "coefficients": {
-            "bits": taps.bits,
-            "fraction_bits": taps.fraction_bits,
-            "gain": taps.gain,
-            "reloadable": taps.reloadable,
-            "kept_symmetry": taps.kept_symmetry.value,
-            "fixed": _parts_json(taps.words),
-            "float": _parts_json(to_components(taps.ideal, taps.format.complex)),
-        },
-        "core": asdict(stage.core) | {"sum_bits": stage.sum_bits, "shift": stage.shift},
-    }
-
-
-def _filter_from(table: dict[str, Any]) -> FixedFilter:
-    taps = table["coefficients"]
-    converted = {
-        "words": _parts_from(taps["fixed"], np.int64),
-        "ideal": from_components(_parts_from(taps["float"], np.float64)),
-        "kept_symmetry": Symmetry(taps.get("kept_symmetry", "none")),
-    }
-    return FixedFilter(
-        _known(Format, table["input"]),
-        _known(Coefficients, taps | converted),
-        _known(OutputFormat, table["output"]),
-        _known(Core, table["core"]),
-    )

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import math
 import os
+import re
 from collections.abc import Iterator
 from dataclasses import fields, is_dataclass
+from itertools import pairwise
 from pathlib import Path
 from types import NoneType, UnionType
 from typing import Any, Literal, get_args, get_origin, get_type_hints
@@ -14,12 +16,16 @@ import numpy as np
 
 from tapwright.gen import limits
 from tapwright.gen.errors import InputError, located, shown
-from tapwright.gen.files.manifest.document import FORMAT, Manifest
+from tapwright.gen.files.manifest import format_1
+from tapwright.gen.files.manifest.document import NEWEST_FORMAT, Hardware, Manifest
+from tapwright.gen.files.manifest.stage_tables import REBUILD, known, stage_from
 from tapwright.gen.files.parsing.text import parse_json, read_text
-from tapwright.gen.fixed.datapath import FixedFilter
+from tapwright.gen.fixed.datapath import Datapath
+from tapwright.gen.fixed.fixed_filter import FixedFilter
+from tapwright.gen.fixed.formats import plain
 from tapwright.gen.fixed.names import check_name
+from tapwright.gen.fixed.stage import Stage
 
-_REBUILD = "Build the bundle again from its spec."
 _WIDEST = 4 * limits.MAX_OUTPUT_BITS  # inner stages of a chain pass on their sums at full precision
 _RANGES = {
     "bits": (1, _WIDEST),
@@ -53,30 +59,35 @@ def manifest_from(document: Any) -> Manifest:
     version = document.get("format") if isinstance(document, dict) else None
     if type(version) is not int or version < 1:
         raise InputError("not a Tapwright manifest: it has no format number.", "format")
-    if version > FORMAT:
+    if version > NEWEST_FORMAT:
         raise InputError(
-            f"format {shown(version)} is from a newer Tapwright; this one reads up to {FORMAT}. "
+            f"format {shown(version)} is from a newer Tapwright; this one reads up to {NEWEST_FORMAT}. "
             "Upgrade Tapwright, or build the bundle again from its spec.",
             "format",
         )
     try:
-        for key, stage in _stage_tables(document):
-            _check_words(stage["coefficients"], f"{key}coefficients")
-        manifest = Manifest.from_json(document)
-        datapath = manifest.datapath
-        _check_fields(datapath, "")
+        stages = []
+        for prefix, stage in (format_1.stages_in if version == 1 else _listed_stages)(document):
+            _check_fields(stage, prefix)
+            for filter in stage.filters:
+                _check_taps(filter, prefix)
+            stages.append(stage)
+        core = document["core"]
+        manifest = Manifest(
+            Datapath(document["name"], tuple(stages), document.get("sample_rate")),
+            known(Hardware, core | {"structure": tuple(core.get("structure", ()))}),
+        )
+        _check_fields(manifest.datapath, "")
         _check_fields(manifest.hardware, "core.")
-        check_name(datapath.name)
-        for stage in (datapath.filter, datapath.mti, datapath.burst and datapath.burst.filter):
-            if stage:
-                _check_stage(stage)
+        check_name(manifest.datapath.name)
+        _check_joints(stages)
     except InputError:
         raise
     except KeyError as error:
-        raise InputError(f"the key {error} is missing. {_REBUILD}") from None
+        raise InputError(f"the key {error} is missing. {REBUILD}") from None
     except (TypeError, ValueError, AttributeError, OverflowError, IndexError) as error:
         detail = str(error).replace(".__init__()", "").replace(" required positional argument", " key")
-        raise InputError(f"damaged ({detail}). {_REBUILD}") from None
+        raise InputError(f"damaged ({detail}). {REBUILD}") from None
     return manifest
 
 
@@ -92,24 +103,22 @@ def _find(given: Path) -> Path:
     return given / "manifest.json"
 
 
-def _stage_tables(document: dict[str, Any]) -> Iterator[tuple[str, Any]]:
-    yield "", document
-    if document.get("mti"):
-        yield "mti.", document["mti"]
-    if document.get("burst"):
-        yield "burst.filter.", document["burst"]["filter"]
+def _listed_stages(document: dict[str, Any]) -> Iterator[tuple[str, Stage]]:
+    for index, table in enumerate(document["stages"]):
+        with located(table=f"stages[{index}]"):
+            stage = stage_from(table)
+        # Names go into the Verilog and into the names of files.
+        if not re.fullmatch(r"[a-z][a-z0-9_]*", stage.name):
+            raise InputError(f"{shown(stage.name)} cannot name a stage. {REBUILD}", f"stages[{index}].name")
+        yield f"stages[{index}].", stage
 
 
-def _check_words(table: Any, key: str) -> None:
-    """NumPy would quietly cut 1.5 to 1, so look at the taps before it does."""
-    for part, sets in table["fixed"].items():
-        if sets is None and part == "imag":
-            continue
-        well_formed = isinstance(sets, list) and all(isinstance(taps, list) for taps in sets)
-        if not well_formed or len({len(taps) for taps in sets}) != 1 or not sets[0]:
-            raise InputError(f"not a list of sets of equal length. {_REBUILD}", f"{key}.fixed.{part}")
-        for word in (word for taps in sets for word in taps if type(word) is not int):
-            raise InputError(f"{shown(word)} is not a whole number. {_REBUILD}", f"{key}.fixed.{part}")
+def _check_joints(stages: list[Stage]) -> None:
+    if not stages or len({stage.name for stage in stages}) < len(stages):
+        raise InputError(f"there must be one or more, each with a name of its own. {REBUILD}", "stages")
+    for before, after in pairwise(stages):
+        if plain(before.output) != after.input:
+            raise InputError(f"the {after.label}'s input is not the {before.label}'s output. {REBUILD}")
 
 
 def _check_fields(record: Any, prefix: str) -> None:
@@ -117,13 +126,13 @@ def _check_fields(record: Any, prefix: str) -> None:
     for field in fields(record):
         value, key = getattr(record, field.name), prefix + field.name
         if is_dataclass(value):
-            _check_fields(value, "" if key == "filter" else f"{key}.")
+            _check_fields(value, f"{key}.")
         elif not _is_a(value, hints[field.name]):
-            raise InputError(f"{shown(value)} is not a possible value. {_REBUILD}", key)
+            raise InputError(f"{shown(value)} is not a possible value. {REBUILD}", key)
         elif value is not None and field.name in _RANGES:
             low, high = _RANGES[field.name]
             if not low <= value <= high:
-                raise InputError(f"{shown(value)} is out of range. {_REBUILD}", key)
+                raise InputError(f"{shown(value)} is out of range. {REBUILD}", key)
 
 
 def _is_a(value: Any, hint: Any) -> bool:
@@ -136,11 +145,11 @@ def _is_a(value: Any, hint: Any) -> bool:
     return type(value) is hint if hint in (int, bool, str, NoneType) else True
 
 
-def _check_stage(stage: FixedFilter) -> None:
+def _check_taps(stage: FixedFilter, prefix: str) -> None:
     taps = stage.coefficients
     if taps.ideal.shape != taps.words.shape[:2] or not np.isfinite(taps.ideal).all():
-        raise InputError(f"does not match the fixed taps. {_REBUILD}", "coefficients.float")
+        raise InputError(f"does not match the fixed taps. {REBUILD}", f"{prefix}coefficients.float")
     if int(taps.words.min()) < taps.format.lowest or int(taps.words.max()) > taps.format.highest:
-        raise InputError(f"a tap does not fit in {taps.bits} bits. {_REBUILD}", "coefficients.fixed")
+        raise InputError(f"a tap does not fit in {taps.bits} bits. {REBUILD}", f"{prefix}coefficients.fixed")
     if stage.output.complex != (stage.input.complex or taps.format.complex):
-        raise InputError(f"does not follow from the input and the taps. {_REBUILD}", "output.complex")
+        raise InputError(f"does not follow from the input and the taps. {REBUILD}", f"{prefix}output.complex")

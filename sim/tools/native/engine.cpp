@@ -14,7 +14,7 @@ double sc_time_stamp() { return 0; }
 namespace {
 
 struct Request {
-    uint64_t reset_after_loads, loads, beats, outputs, bursts;
+    uint64_t reset_after_loads, loads, beats, outputs, statuses;
 };
 
 // Verilator holds a port of any width as little-endian words, so its bytes can be copied.
@@ -33,7 +33,7 @@ struct Records {
 
 struct Engine {
     Vtop top;
-    Records outputs, bursts;
+    Records outputs, statuses;
     uint64_t idle = 0;
 
     // One clock. Says whether `ready` was high at its edge.
@@ -47,10 +47,10 @@ struct Engine {
             OUTPUT_PORTS(GET)
             idle = 0;
         }
-#ifdef BURST_PORTS
-        if (top.burst_valid && !top.rst) {
-            char* record = bursts.add(BURST_SIZE);
-            BURST_PORTS(GET)
+#ifdef STATUS_PORTS
+        if (top.STATUS_VALID && !top.rst) {
+            char* record = statuses.add(STATUS_SIZE);
+            STATUS_PORTS(GET)
         }
 #endif
         top.clk = 1;
@@ -90,7 +90,7 @@ struct Engine {
             if (!offer(request, top.s_axis_tready)) return false;
         }
         top.s_axis_tvalid = 0;
-        while ((outputs.count < request.outputs || bursts.count < request.bursts) && going(request)) tick(top.rst);
+        while ((outputs.count < request.outputs || statuses.count < request.statuses) && going(request)) tick(top.rst);
         return true;
     }
 };
@@ -108,12 +108,12 @@ int main() {
     for (Request request; std::fread(&request, sizeof request, 1, stdin) == 1;) {
         input.resize(request.loads * LOAD_SIZE + request.beats * BEAT_SIZE);
         if (std::fread(input.data(), 1, input.size(), stdin) != input.size()) return 1;
-        engine.outputs.count = engine.bursts.count = engine.idle = 0;
+        engine.outputs.count = engine.statuses.count = engine.idle = 0;
         const bool taken = engine.serve(request, input.data());
-        const uint64_t reply[] = {taken, engine.outputs.count, engine.bursts.count};
+        const uint64_t reply[] = {taken, engine.outputs.count, engine.statuses.count};
         std::fwrite(reply, sizeof reply, 1, replies);
         std::fwrite(engine.outputs.bytes.data(), OUTPUT_SIZE, engine.outputs.count, replies);
-        std::fwrite(engine.bursts.bytes.data(), BURST_SIZE, engine.bursts.count, replies);
+        std::fwrite(engine.statuses.bytes.data(), STATUS_SIZE, engine.statuses.count, replies);
         std::fflush(replies);
     }
     return 0;

@@ -2,38 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
-import numpy as np
 from markupsafe import Markup
 
-from tapwright.gen.fixed.datapath import Burst, Datapath, FixedFilter
-from tapwright.gen.fixed.formats import Format, OutputFormat, shift_right, signed_bits
+from tapwright.gen.figures import counted
+from tapwright.gen.fixed.datapath import Datapath
+from tapwright.gen.fixed.formats import Format
+from tapwright.gen.model.block_rows import Block, Row
+from tapwright.gen.model.kinds import model_of
 from tapwright.reporting.svg.axes import INK, svg, text
-from tapwright.reporting.wording import counted, q_notation
+from tapwright.reporting.wording import q_notation
 
 _WIDTH, _END, _BOX, _HEIGHT, _ROW = 1120, 78, 112, 56, 186
-
-
-@dataclass(frozen=True)
-class _Block:
-    title: str
-    lines: tuple[str, ...]
-    output: Format
-    lossy: bool = False
-
-
-@dataclass(frozen=True)
-class _Row:
-    """A line of blocks from `source` to `sink`. `weights` feeds the second from below."""
-
-    title: str
-    source: str
-    input: Format
-    blocks: tuple[_Block, ...]
-    sink: str
-    weights: _Block
-    controls: str = ""  # what enters `weights`
 
 
 def draw_diagram(datapath: Datapath) -> Markup:
@@ -42,95 +23,27 @@ def draw_diagram(datapath: Datapath) -> Markup:
     return svg(_WIDTH, len(rows) * _ROW, "Block diagram", body)
 
 
-def _rows(datapath: Datapath) -> list[_Row]:
-    burst = datapath.burst
-    rows = [_filter_row(datapath.filter, "Filter", "s_axis", "bins")]
-    if burst:
-        source = "burst_in" if burst.source == "input" else "s_axis"
-        phasor = _filter_row(burst.filter, "Burst phasor", source, "phasor b")
-        rows = [phasor, *rows]
-        if burst.correct:
-            rows.append(_turn_row(burst, datapath.filter.output))
-    if datapath.mti:
-        rows.append(_filter_row(datapath.mti, "MTI", rows[-1].sink, ""))
-    rows[-1] = replace(rows[-1], sink="m_axis")
-    return rows if datapath.is_chain else [replace(rows[0], title="")]
+def _rows(datapath: Datapath) -> list[Row]:
+    """Rows that only measure come first. The rest are joined from the input port to the output port."""
+    rows = [row for stage in datapath.stages for row in model_of(stage).rows()]
+    beside, in_line = [row for row in rows if row.source], [row for row in rows if not row.source]
+    joints = ["s_axis", *(row.sink for row in in_line[:-1]), "m_axis"]
+    rows = beside + [replace(row, source=joints[n], sink=joints[n + 1]) for n, row in enumerate(in_line)]
+    return rows if len(rows) > 1 else [replace(rows[0], title="")]
 
 
-def _filter_row(stage: FixedFilter, title: str, source: str, sink: str) -> _Row:
-    taps, input, output = stage.coefficients, stage.input, stage.output
-    fraction = input.fraction_bits + taps.fraction_bits
-    product = Format(
-        input.bits + taps.bits + (input.complex and taps.format.complex), fraction, output.complex
-    )
-    total = Format(stage.sum_bits, fraction, output.complex)
-    extremes = shift_right(np.array(stage.sum_range, dtype=object), stage.shift, output.rounding)
-    rounded = Format(signed_bits(*extremes), output.fraction_bits, output.complex)
-    blocks = (
-        _samples_block(stage),
-        _Block("Multiply", ("exact",), replace(product, bits=min(product.bits, total.bits))),
-        _Block("Sum", ("exact for", "every input"), total),
-        _round_block(stage.shift, output, rounded),
-        _limit_block(output, reachable=rounded.bits > output.bits),
-    )
-    shape = f"{counted(taps.sets, 'set')} of {taps.taps}" if taps.sets > 1 else counted(taps.taps, "tap")
-    weights = _Block("Coefficients", (shape, "reloadable" if taps.reloadable else "constant"), taps.format)
-    controls = ["s_axis_reload"] * taps.reloadable + ["set_select"] * (stage.selectable_sets > 1)
-    controls += ["stagger_sync"] * (stage.core.kind == "mti")
-    return _Row(title, source, input, blocks, sink, weights, ", ".join(controls))
-
-
-def _samples_block(stage: FixedFilter) -> _Block:
-    core, taps = stage.core, stage.coefficients
-    change = [f"up {core.interpolate}"] * (core.interpolate > 1) + [f"down {core.decimate}"] * (
-        core.decimate > 1
-    )
-    history = -(-taps.taps // core.interpolate)
-    title, *lines = {
-        "stream": ("History", counted(history, "sample"), ", ".join(change)),
-        "beamformer": ("History", counted(taps.sets, "element"), counted(history, "sample")),
-        "range_bins": ("Windows", counted(core.bins, "bin"), f"{core.bin_spacing} apart" * (core.bins > 1)),
-        "mti": ("Pulse history", counted(taps.taps, "pulse"), counted(core.bins, "bin")),
-    }[core.kind]
-    return _Block(title, tuple(line for line in lines if line), stage.input)
-
-
-def _round_block(shift: int, output: OutputFormat, rounded: Format) -> _Block:
-    if shift <= 0:
-        return _Block("Round", ("drops nothing",), rounded)
-    return _Block(
-        "Round", (f"drops {counted(shift, 'bit')}", output.rounding.replace("_", " ")), rounded, True
-    )
-
-
-def _limit_block(output: OutputFormat, reachable: bool) -> _Block:
-    lines = ("sets overflow",) if reachable else ("never reached",)
-    return _Block(output.overflow.capitalize(), lines, output, reachable)
-
-
-def _turn_row(burst: Burst, bins: Format) -> _Row:
-    unit = Format(burst.unit_bits + 2, burst.unit_bits, True)
-    product = Format(bins.bits + burst.unit_bits + 1, bins.fraction_bits + burst.unit_bits, True)
-    output = burst.output
-    blocks = (
-        _Block("Align", ("with its pulse's", "burst"), bins),
-        _Block("Turn", ("exact",), product),
-        _Block("Round", (output.rounding.replace("_", " "), output.overflow), output, True),
-    )
-    weights = _Block("b* / |b|", ("1 if the burst", "is weak"), unit, True)
-    return _Row("Phase correction", "bins", bins, blocks, "turned bins", weights, "phasor b")
-
-
-def _draw_row(row: _Row, top: int) -> list[Markup]:
+def _draw_row(row: Row, top: int) -> list[Markup]:
     gap = (_WIDTH - 2 * _END - 5 * _BOX) / 6
     middle = top + 26 + _HEIGHT / 2
-    parts = [_bold(2, top + 16, row.title, "start"), _name(_END - 6, middle, row.source, "end")]
+    parts = [_bold(2, top + 16, row.title, "start"), _name(_END - 6, middle, row.source or "", "end")]
     left, word = float(_END), row.input
     for block in row.blocks:
         parts += [*_wire(left, left + gap, middle, word), *_box(block, left + gap, middle)]
         left, word = left + gap + _BOX, block.output
     parts += [*_wire(left, left + gap, middle, word), _name(left + gap + 6, middle, row.sink, "start")]
 
+    if row.weights is None:
+        return parts
     left, below = _END + 2 * gap + _BOX, middle + _HEIGHT + 38
     centre, tip = left + _BOX / 2, middle + _HEIGHT / 2
     label = f"{_width(row.weights.output)}, {q_notation(row.weights.output)}"
@@ -153,7 +66,7 @@ def _wire(start: float, end: float, y: float, word: Format) -> list[Markup]:
     return [_arrow(start, end, y), _bold(centre, y - 8, _width(word)), text(centre, y + 17, q_notation(word))]
 
 
-def _box(block: _Block, left: float, middle: float) -> list[Markup]:
+def _box(block: Block, left: float, middle: float) -> list[Markup]:
     fill, stroke = ("#fff4e2", "#c77a12") if block.lossy else ("#eef4fb", "#5b86b8")
     shape = Markup('<rect x="{:.1f}" y="{}" width="{}" height="{}" rx="5" fill="{}" stroke="{}"/>').format(
         left, middle - _HEIGHT / 2, _BOX, _HEIGHT, fill, stroke

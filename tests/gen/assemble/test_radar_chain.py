@@ -1,7 +1,6 @@
 """The burst's CORDIC against complex division, and a chain's inner words against their promises."""
 
 import itertools
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -61,7 +60,7 @@ def test_weak_means_shorter_than_the_threshold():
 def test_the_error_bound_holds_and_is_not_idle(bits, rounding):
     rng = np.random.default_rng(2)
     bin_format = Format(bits, 4, True)
-    burst = burst_stage(14, 300, 12, OutputFormat(bits, 3, True, rounding))
+    burst = burst_stage(14, 300, 12, OutputFormat(bits, 3, True, rounding), input=bin_format)
     closest = 0.0
     for _ in range(300):
         phasor = rng.integers(-500, 500, 2)
@@ -69,9 +68,9 @@ def test_the_error_bound_holds_and_is_not_idle(bits, rounding):
         phasor_error = rng.choice([0, 5])
         angle = 2 * np.pi * rng.random()
         moved = phasor + phasor_error * np.array([np.cos(angle), np.sin(angle)])
-        words, overflow, _ = turn_fixed(burst, bin_format, phasor, bins)
-        floats = turn_float(burst, bin_format, moved, bins + rng.uniform(-0.7, 0.7, bins.shape))[0]
-        bound = turn_error_bound(burst, bin_format, phasor, bins, phasor_error, 1.0)
+        words, overflow, _ = turn_fixed(burst, phasor, bins)
+        floats = turn_float(burst, moved, bins + rng.uniform(-0.7, 0.7, bins.shape))[0]
+        bound = turn_error_bound(burst, phasor, bins, phasor_error, 1.0)
         assert not overflow.any()
         closest = max(closest, (np.abs(words - floats) / bound[..., None]).max())
     assert 0.7 < closest <= 1
@@ -80,9 +79,9 @@ def test_the_error_bound_holds_and_is_not_idle(bits, rounding):
 def test_a_missing_burst_leaves_the_bins_unturned():
     path = receiver(mti=None, burst={"source": "input"}).datapath
     samples = np.random.default_rng(3).integers(-30000, 30000, (1400, 1, 1))
-    (turned,), (plain,) = (run_pulses(each, [Pulse(samples)]) for each in (path, replace(path, burst=None)))
+    (turned,), (plain,) = (run_pulses(each, [Pulse(samples)]) for each in (path, path.head(1)))
     assert turned.burst_weak
-    assert np.array_equal(turned.words, plain.words << path.burst.unit_bits)
+    assert np.array_equal(turned.words, plain.words << path.stages[1].unit_bits)
 
 
 @pytest.mark.parametrize(("level", "weak"), [(-29.9, False), (-30.1, True)])
@@ -110,9 +109,7 @@ def test_inner_words_cost_under_a_tenth_of_a_decibel(input):
     added = np.mean(np.abs(fixed - unrounded) ** 2) * 4.0 ** (
         path.input.fraction_bits - path.output.fraction_bits
     )
-    gains = [
-        np.mean(np.sum(np.abs(stage.coefficients.values) ** 2, axis=1)) for stage in (path.filter, path.mti)
-    ]
+    gains = [np.mean(np.sum(np.abs(stage.coefficients.values) ** 2, axis=1)) for stage in path.filter_stages]
     floor = np.prod(gains) * path.input.components / 12
     assert 0.01 < 10 * np.log10(1 + added / floor) < 0.1
 
@@ -129,9 +126,9 @@ def test_no_input_overflows_an_inner_word(input):
         worst = np.where(signs > 0, path.input.highest, path.input.lowest)
         padding = np.zeros((144, *worst.shape[1:]), np.int64)
         pulses.append(Pulse(np.concatenate([padding, worst]), np.concatenate([worst, padding])))
-    turned = list(run_pulses(replace(path, mti=None), pulses))
+    turned = list(run_pulses(path.head(2), pulses))
     assert not any(output.overflow.any() for output in turned)
-    assert max(output.words.max() for output in turned) > path.burst.output.highest / 2
+    assert max(output.words.max() for output in turned) > path.stages[1].output.highest / 2
 
 
 @pytest.mark.parametrize(
@@ -144,7 +141,7 @@ def test_the_output_table_belongs_to_the_last_stage(changes):
 
 def test_any_filter_kind_in_the_mti_table():
     table = {"kind": "taps", "values": [0.5, -0.25, -0.25], "intervals": ["1 ms"], "bits": 9}
-    weights = receiver({**MAGNETRON, "mti": table}).datapath.mti.coefficients
+    weights = receiver({**MAGNETRON, "mti": table}).datapath.stages[-1].coefficients
     assert (weights.bits, weights.values.tolist()) == (9, [[0.5, -0.25, -0.25]])
 
 

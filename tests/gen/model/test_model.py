@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 from tapwright.gen.files.manifest import Hardware, Manifest
-from tapwright.gen.fixed.datapath import Core
+from tapwright.gen.files.manifest.reader import manifest_from
+from tapwright.gen.fixed.core import Core
 from tapwright.gen.fixed.formats import Format
 from tapwright.gen.model import Pulse, run_pulses, run_stream
 
@@ -130,7 +131,7 @@ def test_an_interpolators_sum_is_sized_by_its_largest_phase():
 def test_a_manifest_reads_back_as_it_was_written(seed):
     datapath = random_mix(seed)
     document = json.loads(json.dumps(Manifest(datapath, Hardware(9, 2, structure=("a",))).to_json()))
-    again = Manifest.from_json(document)
+    again = manifest_from(document)
     assert again.to_json() == document
     assert again.datapath.filter.core == datapath.filter.core
     assert np.array_equal(again.datapath.filter.coefficients.words, datapath.filter.coefficients.words)

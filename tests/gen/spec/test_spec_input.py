@@ -11,7 +11,7 @@ from tapwright.gen.designers import design
 from tapwright.gen.errors import InputError
 from tapwright.gen.files.manifest import Hardware, Manifest, read_manifest
 from tapwright.gen.fixed import names
-from tapwright.gen.model.ports import ports
+from tapwright.gen.model.shell_ports import ports
 from tapwright.gen.spec.quantities import Context, Table
 from tapwright.gen.spec.tables import load_spec, parse_spec
 from tapwright.gen.spec.validation import validate
@@ -196,7 +196,7 @@ def test_every_word_that_slang_reserves_is_refused():
     [
         (lambda text: text[:100], "damaged"),
         (lambda text: "[]", "not a Tapwright manifest"),
-        (lambda text: text.replace('"format": 1', '"format": 2'), "newer Tapwright"),
+        (lambda text: text.replace('"format": 1', '"format": 3'), "newer Tapwright"),
         (lambda text: text.replace('"input"', '"inptu"'), "'input' is missing"),
         (lambda text: text.replace('"decimate": 1', '"decimate": 0'), "core.decimate: 0 is out of range"),
         (lambda text: text.replace('"half_even"', '"up"'), "output.rounding: 'up'"),

@@ -13,7 +13,7 @@ import pytest
 from tapwright.gen.fixed.formats import OutputFormat, Overflow, Rounding
 from tapwright.hdl.backend.printer import to_verilog
 from tapwright.hdl.blocks.narrow import Narrow
-from tapwright.hdl.blocks.outlet import OutputBuffer
+from tapwright.hdl.shell.flow import OutputBuffer
 from tapwright.hdl.synth.programs import find_tool
 
 PROPERTIES = Path(__file__).parent / "proofs"

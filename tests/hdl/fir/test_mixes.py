@@ -3,8 +3,8 @@
 import pytest
 from amaranth.back import verilog as amaranth_verilog
 
-from tapwright.hdl.stages.core_plan import plan
-from tapwright.hdl.verilog import AxiCore, emit
+from tapwright.hdl.build import emit, plan
+from tapwright.hdl.shell.axi_stream import AxiCore
 from tapwright.sim.regression import Options, verify_core
 
 from support.mixes import random_mix, random_receiver

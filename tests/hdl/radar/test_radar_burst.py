@@ -8,9 +8,11 @@ import numpy as np
 import pytest
 
 from tapwright.gen.fixed.burst import turn_fixed, unit_phasor
+from tapwright.gen.fixed.core import Core
 from tapwright.gen.fixed.formats import Format, OutputFormat
 from tapwright.hdl.backend.printer import to_verilog
-from tapwright.hdl.radar.turn import Turn, UnitPhasor, bin_layout, unit_layout
+from tapwright.hdl.radar.turn import Turn, UnitPhasor, unit_layout
+from tapwright.hdl.shell.flow import BackPressure
 from tapwright.sim.simulators import run_cocotb
 
 from support.radar_specs import burst_stage
@@ -70,7 +72,7 @@ def phasors(bits, threshold, count):
 )
 def test_unit_phasor(bits, threshold, unit_bits, clocks_between, simulator, tmp_path):
     burst = burst_stage(bits, threshold, unit_bits)
-    block = UnitPhasor(burst, clocks_between)
+    block = UnitPhasor(burst, BackPressure(), clocks_between)
     assert block.period <= (clocks_between or block.period)
     sent = phasors(bits, threshold, 200 if block.period == 1 else 15)
     beats = [block.input.payload.shape().const(list(phasor)).as_bits() for phasor in sent]
@@ -90,8 +92,12 @@ def test_unit_phasor(bits, threshold, unit_bits, clocks_between, simulator, tmp_
     ],
 )
 def test_turn(bits, output, channels, clocks_between, multipliers, simulator, tmp_path):
-    burst, word = burst_stage(10, 6, 12, output), Format(bits, 0, True)
-    block = Turn(burst, word, channels, 3, clocks_between)
+    word, core = (
+        Format(bits, 0, True),
+        Core("range_bins", channels=channels, clocks_per_sample=clocks_between),
+    )
+    burst = burst_stage(10, 6, 12, output, input=word, core=core)
+    block = Turn(burst, BackPressure(), tag_bits=3)
     assert block.multipliers == multipliers
     assert block.period <= clocks_between
     rng = np.random.default_rng(5)
@@ -100,7 +106,7 @@ def test_turn(bits, output, channels, clocks_between, multipliers, simulator, tm
         shape = (rng.integers(1, 7), channels, 2)
         extremes = rng.choice([word.lowest, word.highest], shape)
         bins = np.where(rng.random(shape) < 0.3, extremes, rng.integers(word.lowest, word.highest, shape))
-        turned, overflow, _ = turn_fixed(burst, word, phasor, bins)
+        turned, overflow, _ = turn_fixed(burst, phasor, bins)
         inputs["unit"].append(unit_beat(burst, phasor))
         for index, (before, after) in enumerate(zip(bins, turned, strict=True)):
             marks = {"first": index == 0, "last": index == len(bins) - 1, "tag": int(rng.integers(8))}
@@ -111,6 +117,6 @@ def test_turn(bits, output, channels, clocks_between, multipliers, simulator, tm
                 "overflow": earlier or bool(overflow[index].any()),
                 **marks,
             }
-            inputs["bins"].append(bin_layout(bits, channels, 3).const(sent).as_bits())
-            expected.append(bin_layout(output.bits, channels, 3).const(due).as_bits())
+            inputs["bins"].append(block.bins.payload.shape().const(sent).as_bits())
+            expected.append(block.output.payload.shape().const(due).as_bits())
     check(block, simulator, tmp_path, inputs, "bins", expected)

@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 
 from tapwright.gen.errors import InputError
-from tapwright.gen.fixed.datapath import Core
+from tapwright.gen.fixed.core import Core
 from tapwright.gen.fixed.formats import Format
 from tapwright.gen.fixed.symmetry import Symmetry
-from tapwright.hdl.stages.core_plan import plan
+from tapwright.hdl.build import plan
 
-from support.mixes import datapath_of, random_mix
+from support.mixes import datapath_of, random_mix, with_stage
 
 IQ = Format(16, 15, True)
 
@@ -132,7 +132,7 @@ def test_random_mixes_are_within_one_multiplier_a_rail_of_the_bound():
         # A rational rate change works as samples arrive, so it cannot spread a filter that skips samples.
         if core.interpolate > 1 and stage.coefficients.taps < core.decimate:
             continue
-        hardware = plan(replace(datapath, filter=stage)).hardware
+        hardware = plan(with_stage(datapath, stage)).hardware
         rails = stage.output.components * stage.output_columns
         assert hardware.multipliers <= ceil(products_a_clock(stage)) + rails, seed
         if stage.coefficients.reloadable:

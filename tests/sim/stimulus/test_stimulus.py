@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tapwright.gen.files.manifest import Hardware, Manifest
-from tapwright.gen.fixed.datapath import Core
+from tapwright.gen.fixed.core import Core
 from tapwright.gen.fixed.formats import OutputFormat
 from tapwright.sim.checks.scoreboard import Scoreboard
 from tapwright.sim.stimulus.probes import Prober

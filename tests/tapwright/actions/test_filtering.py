@@ -16,11 +16,11 @@ from tapwright.actions.filter import filter_file, filter_samples
 from tapwright.gen.assemble.resolve import resolve
 from tapwright.gen.errors import InputError
 from tapwright.gen.files.manifest import Hardware, Manifest
-from tapwright.gen.fixed.datapath import Core
+from tapwright.gen.fixed.core import Core
 from tapwright.gen.fixed.formats import Format, OutputFormat
-from tapwright.gen.model.blockwise import run_blocks
+from tapwright.gen.model.running import run_blocks
 from tapwright.gen.spec.tables import load_spec, parse_spec
-from tapwright.hdl.verilog import emit
+from tapwright.hdl.build import emit
 
 from support.mixes import datapath_of
 
@@ -102,12 +102,12 @@ def test_all_engines_on_a_chain_with_a_burst_port(bundle, repository):
 
 @pytest.mark.parametrize(("up", "down"), [(1, 1), (1, 7), (3, 1), (3, 7), (4, 6), (9, 2)])
 def test_blocks_of_any_length_join_up(up, down):
-    stage, samples = (
-        datapath_of(TAPS, Core(interpolate=up, decimate=down)).filter,
+    datapath, samples = (
+        datapath_of(TAPS, Core(interpolate=up, decimate=down)),
         PAIRS[:, 0].astype(np.int64),
     )
     blocks = np.split(samples.reshape(-1, 1, 1), [1, 2, 2, 5, 30, 31, 500])
-    joined = np.concatenate([output.words for output in run_blocks(stage, blocks)])
+    joined = np.concatenate([output.words for output in run_blocks(datapath, blocks)])
     assert np.array_equal(joined.ravel(), convolved(samples, up=up, down=down))
 
 

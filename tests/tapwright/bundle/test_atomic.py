@@ -121,7 +121,7 @@ def test_ctrl_c_waits_for_the_swap(folder, monkeypatch):
 def test_after_a_hard_kill_no_mixture_passes_for_a_bundle_and_the_next_build_mends_it(folder, step):
     script = f"""
 import itertools, os
-from tapwright.atomic import write_bundle
+from tapwright.bundle.atomic import write_bundle
 calls, real = itertools.count(), os.replace
 os.replace = lambda *paths: os._exit(9) if next(calls) == {step} else real(*paths)
 write_bundle({str(folder)!r}, {NEW!r})

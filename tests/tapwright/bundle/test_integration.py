@@ -14,12 +14,12 @@ from tapwright.gen.assemble.resolve import resolve
 from tapwright.gen.files.coefficients.dispatch import read_taps
 from tapwright.gen.files.coefficients.tap_file import Reading
 from tapwright.gen.files.manifest import Hardware, Manifest
-from tapwright.gen.fixed.datapath import Core
+from tapwright.gen.fixed.core import Core
 from tapwright.gen.spec.tables import load_spec, parse_spec
-from tapwright.hdl.verilog import emit
+from tapwright.hdl.build import emit
 from tapwright.sim.tools.verilator import find_verilator
 
-from support.mixes import datapath_of, random_mix
+from support.mixes import datapath_of, random_mix, with_stage
 
 
 def written(datapath, folder):
@@ -82,7 +82,7 @@ def test_fusesoc_simulates_the_core_and_fails_a_wrong_one(bundle, chain):
     assert "PASS: 16 outputs" in fusesoc(bundle, "--target=sim")
     taps = chain.filter.coefficients
     wrong = replace(chain.filter, coefficients=replace(taps, words=taps.words[:, :, ::-1]))
-    (bundle / "no.v").write_text(emit(replace(chain, filter=wrong))[0])
+    (bundle / "no.v").write_text(emit(with_stage(chain, wrong))[0])
     assert "FAIL" in fusesoc(bundle, "--target=sim", status=1)
 
 
@@ -124,7 +124,7 @@ def test_the_vhdl_template_fits_the_component(bundle):
 
 
 def test_every_stages_coefficient_files_read_back(bundle, chain):
-    for suffix, stage in (("", chain.filter), ("_mti", chain.mti), ("_burst", chain.burst.filter)):
+    for suffix, stage in zip(("", "_burst", "_mti"), chain.filters, strict=True):
         fixed = stage.coefficients
         for ending in (".coe", ".mif", ".hex", ".h", ".mat", ".csv", ".json", ".npy", "_xilinx.mif"):
             told = Reading(sets=fixed.sets, complex=fixed.format.complex) if "xilinx" in ending else None

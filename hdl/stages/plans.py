@@ -1,0 +1,38 @@
+"""The table of the kinds of stage, each with the plan of its hardware."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from tapwright.gen.files.manifest import Hardware
+from tapwright.gen.fixed.burst import Burst
+from tapwright.gen.fixed.datapath import Datapath
+from tapwright.gen.fixed.fixed_filter import FixedFilter
+from tapwright.gen.fixed.stage import Stage
+from tapwright.hdl.blocks.outlet import Flow
+from tapwright.hdl.stages.burst_stage import BurstPlan
+from tapwright.hdl.stages.cost import hardware_of
+from tapwright.hdl.stages.filter_stage import FilterPlan
+from tapwright.hdl.stages.stage_plan import StagePlan
+
+PLANS: dict[type[Stage], type[StagePlan[Any]]] = {
+    FixedFilter: FilterPlan,
+    Burst: BurstPlan,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class CorePlan:
+    """All that is decided about a core's hardware before any of it is built."""
+
+    datapath: Datapath
+    stages: tuple[StagePlan[Any], ...]
+    hardware: Hardware
+
+
+def plan_core(datapath: Datapath, flow: Flow) -> CorePlan:
+    stages: tuple[StagePlan[Any], ...] = ()
+    for stage in datapath.stages:
+        stages += (PLANS[type(stage)](stage, datapath, stages, flow),)
+    return CorePlan(datapath, stages, hardware_of(stages))
