@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property
-from types import SimpleNamespace
-from typing import Any
 
 import numpy as np
-from amaranth import Cat, Module
+from amaranth import Cat, Module, Value
+from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from tapwright.gen import limits
@@ -16,11 +15,12 @@ from tapwright.gen.errors import InputError
 from tapwright.gen.figures import counted
 from tapwright.gen.fixed.burst import Burst
 from tapwright.gen.fixed.stage import Stage
-from tapwright.gen.fixed.whole import ceil_div
-from tapwright.hdl.blocks.beat_layouts import words_layout
+from tapwright.gen.fixed.whole import ceil_div, round_up
+from tapwright.hdl.blocks.beat_layouts import input_layout, words_layout
 from tapwright.hdl.fir.unit import FilterUnit, latency_of
 from tapwright.hdl.radar.turn import Turn, UnitPhasor, phasor_latency, turn_latency, turn_multipliers
-from tapwright.hdl.stages.stage_plan import StagePlan
+from tapwright.hdl.stages.joints import join
+from tapwright.hdl.stages.stage_plan import StageComponent, StagePlan
 from tapwright.hdl.timetable.planner import choose_timetable
 from tapwright.hdl.timetable.timetable import Timetable
 
@@ -29,7 +29,10 @@ _LONGEST_STORED_BURST = 512
 
 
 def burst_timetable(burst: Burst, main: Stage) -> Timetable:
-    """The burst's sums. Zero taps run on to the end of bin 0, so just the pulses with bins give a phasor."""
+    """The timetable of the burst's filter, where `main` is the stage that makes the bins.
+
+    The window is stretched with zero taps to the end of bin 0's, so just the pulses with bins give a phasor.
+    """
     stage, core = burst.filter, main.core
     padding = main.first_end_sample - stage.first_end_sample
     span = stage.coefficients.taps + padding
@@ -45,7 +48,7 @@ def burst_timetable(burst: Burst, main: Stage) -> Timetable:
         channels=1,
         bins=1,
         first_sample=stage.core.first_sample,
-        bin_spacing=span + -span % core.samples_per_clock,
+        bin_spacing=round_up(span, core.samples_per_clock),
         sample_ram=core.sample_ram if span <= _LONGEST_STORED_BURST else False,
     )
     return choose_timetable(
@@ -85,7 +88,7 @@ class BurstPlan(StagePlan[Burst]):
         return (phrase,) * self.stage.correct
 
     @property
-    def ports(self) -> dict[str, Any]:
+    def ports(self) -> dict[str, wiring.Member]:
         sums = self.stage.filter
         members = {
             "burst_valid": Out(1),
@@ -96,35 +99,58 @@ class BurstPlan(StagePlan[Burst]):
             members["burst_in"] = In(words_layout(sums.input, sums.core.samples_per_clock))
         return members
 
-    def add(self, m: Module, core: Any, tag_bits: int, backlog: int) -> Any:
-        burst, first = self.stage, self.datapath.first
-        m.submodules.burst = sums = FilterUnit(self.timetables[0], self.flow)
-        m.submodules.phasor = phasor = UnitPhasor(burst, self.flow, first.clocks_between_pulses)
-        if burst.source == "input":
-            samples = core.burst_in
-        else:
-            components, words = first.input.components, list(core.input.payload.data)
-            samples = Cat(
-                words[at : at + components] for at in range(0, len(words), first.core.channels * components)
-            )
+    @property
+    def prefix(self) -> None:
+        """Its three blocks have their own."""
+
+    def component(self, backlog: int) -> BurstStage:
+        return BurstStage(self)
+
+
+class BurstStage(StageComponent):
+    """Measures each pulse's burst on the core's own input, and turns the bins that the stage before makes.
+
+    ::
+
+        samples ─▶ FilterUnit ─▶ UnitPhasor ─┬─▶ burst_valid, burst_phasor, burst_weak
+                                             ▼
+        input ─────────────────────────────▶ Turn ─▶ output
+
+    Bin 0 waits in the stage before until its pulse's phasor is known.
+    """
+
+    def __init__(self, plan: BurstPlan) -> None:
+        self._plan = plan
+        super().__init__(plan, samples=In(stream.Signature(input_layout(plan.datapath.first))))
+
+    def elaborate(self, platform: object) -> Module:
+        m, plan, burst = Module(), self._plan, self._plan.stage
+        m.submodules.burst = sums = FilterUnit(plan.timetables[0], plan.flow)
+        m.submodules.phasor = phasor = UnitPhasor(burst, plan.flow, plan.datapath.first.clocks_between_pulses)
+        join(m, sums.input, self.samples, "data", "last")
         m.d.comb += [
-            sums.input.payload.data.eq(samples),
-            sums.input.payload.first.eq(core.input.payload.first),
+            sums.input.payload.data.eq(self.burst_in if burst.source == "input" else self._channel_0()),
             phasor.input.payload.eq(sums.output.payload.data),
             phasor.input.valid.eq(sums.output.valid),
             sums.output.ready.eq(phasor.input.ready),
         ]
-        m.d.sync += core.burst_valid.eq(phasor.output.valid & phasor.output.ready)
+        m.d.sync += self.burst_valid.eq(phasor.output.valid & phasor.output.ready)
         with m.If(phasor.output.valid & phasor.output.ready):
-            m.d.sync += core.burst_phasor.eq(phasor.output.payload.phasor)
-            m.d.sync += core.burst_weak.eq(phasor.output.payload.weak)
-        if not burst.correct:
+            m.d.sync += self.burst_phasor.eq(phasor.output.payload.phasor)
+            m.d.sync += self.burst_weak.eq(phasor.output.payload.weak)
+        if burst.correct:
+            m.submodules.turn = turn = Turn(burst, plan.flow, self.tag_bits)
+            join(m, turn.unit, phasor.output)
+            join(m, turn.bins, self.input)
+            join(m, self.output, turn.output)
+        else:
             m.d.comb += phasor.output.ready.eq(1)
-            return SimpleNamespace(samples=sums.input, input=None)
-        m.submodules.turn = turn = Turn(burst, self.flow, tag_bits)
-        m.d.comb += [
-            turn.unit.payload.eq(phasor.output.payload),
-            turn.unit.valid.eq(phasor.output.valid),
-            phasor.output.ready.eq(turn.unit.ready),
-        ]
-        return SimpleNamespace(samples=sums.input, input=turn.bins, output=turn.output)
+            join(m, self.output, self.input)
+        return m
+
+    def _channel_0(self) -> Value:
+        first, words = self._plan.datapath.first, list(self.samples.payload.data)
+        components = first.input.components
+        return Cat(
+            words[at : at + components] for at in range(0, len(words), first.core.channels * components)
+        )

@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any
 
-from amaranth import Module
+from amaranth import Cat, Module
 from amaranth.lib import wiring
-from amaranth.lib.wiring import In
 
 from tapwright.gen.fixed.fixed_filter import FixedFilter
 from tapwright.hdl.fir.unit import FilterUnit, control_members, latency_of
-from tapwright.hdl.stages.stage_plan import StagePlan
+from tapwright.hdl.stages.joints import forward, join
+from tapwright.hdl.stages.stage_plan import StageComponent, StagePlan
 from tapwright.hdl.timetable.frame import frame_of
 from tapwright.hdl.timetable.planner import choose_timetable
 from tapwright.hdl.timetable.timetable import Timetable
@@ -32,19 +31,42 @@ class FilterPlan(StagePlan[FixedFilter]):
         return len(frame.takes), frame.ticks
 
     @property
-    def ports(self) -> dict[str, Any]:
+    def ports(self) -> dict[str, wiring.Member]:
         return {} if self.earlier else control_members(self.timetables[0])
 
-    def add(self, m: Module, core: Any, tag_bits: int, backlog: int) -> FilterUnit:
-        unit = FilterUnit(self.timetables[0], self.flow, tag_bits + bool(self.earlier), backlog)
-        if len(self.datapath.stages) == 1:
-            m.submodules += unit
-        else:
-            m.submodules["bins" if self.stage.core.traits.windowed else self.stage.name] = unit
-        for name, member in self.ports.items():
-            outer, inner = getattr(core, name), getattr(unit, name)
-            if member.is_signature:
-                wiring.connect(m, wiring.flipped(outer), inner)
-            else:
-                m.d.comb += inner.eq(outer) if member.flow == In else outer.eq(inner)
-        return unit
+    @property
+    def prefix(self) -> str | None:
+        return "bins" if super().prefix and self.stage.core.traits.windowed else super().prefix
+
+    def component(self, backlog: int) -> FilterStage:
+        return FilterStage(self, backlog)
+
+
+class FilterStage(StageComponent):
+    """A `FilterUnit` as a stage. What must pass through it unchanged rides in the unit's own tag."""
+
+    def __init__(self, plan: FilterPlan, backlog: int) -> None:
+        self._plan, self._backlog = plan, backlog
+        super().__init__(plan)
+
+    def elaborate(self, platform: object) -> Module:
+        m, plan, taken = Module(), self._plan, self.input.payload
+        # Nothing can have overflowed before the first stage, and the stagger ends at the stage that uses it.
+        overflow = Cat([taken.overflow] if plan.earlier else [])
+        riding = Cat(overflow, [] if plan.stage.stagger_sets else taken.tag)
+        unit = FilterUnit(plan.timetables[0], plan.flow, len(riding), self._backlog)
+        m.submodules += unit
+        forward(m, self, unit, plan.ports)
+        join(m, unit.input, self.input, "tag")
+        join(m, self.output, unit.output, "overflow", "tag")
+        given = unit.output.payload
+        m.d.comb += [
+            unit.input.payload.tag.eq(riding),
+            self.output.payload.overflow.eq(
+                given.overflow | given.tag[0] if plan.earlier else given.overflow
+            ),
+            self.output.payload.tag.eq(given.tag[len(overflow) :]),
+        ]
+        if plan.stage.stagger_sets:
+            m.d.comb += unit.stagger.eq(taken.tag)
+        return m

@@ -1,22 +1,24 @@
-"""A datapath as an Amaranth component, for the bundle's Verilog or for a user's own design."""
+"""A datapath's stages, wired in a row. The shell puts ports around this, and users may take it as it is."""
 
 from __future__ import annotations
 
 from functools import reduce
+from itertools import pairwise
 from operator import and_
 from typing import Any
 
-from amaranth import Cat, Const, Module, Value
-from amaranth.lib import data, stream, wiring
+from amaranth import Module, Value
+from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from tapwright.hdl.blocks.beat_layouts import input_layout, output_layout
-from tapwright.hdl.radar.stagger import stagger_count
+from tapwright.hdl.radar.stagger import StaggerCounter
+from tapwright.hdl.stages.joints import copy_fields, forward, join
 from tapwright.hdl.stages.plans import CorePlan
 
 
 class FilterCore(wiring.Component):
-    """A filter or a whole receiver, in the ``sync`` domain. ``docs/cores.md`` gives its behaviour.
+    """Any datapath as one component, in the ``sync`` domain. ``docs/cores.md`` gives its behaviour.
 
     Ports
     -----
@@ -32,64 +34,55 @@ class FilterCore(wiring.Component):
     """
 
     def __init__(self, planned: CorePlan) -> None:
-        datapath = self._datapath = planned.datapath
-        self._plans, self._hardware = planned.stages, planned.hardware
-        members: dict[str, Any] = {
+        self._planned, datapath = planned, planned.datapath
+        members = {
             "input": In(stream.Signature(input_layout(datapath.first))),
             "output": Out(stream.Signature(output_layout(datapath.stages[-1]))),
-            **self._plans[0].ports,
+            **({"stagger_sync": In(1)} if datapath.stagger_sets else {}),
         }
-        if datapath.stagger_sets:
-            members["stagger_sync"] = In(1)
-        for plan in self._plans[1:]:
+        for plan in planned.stages:
             members |= plan.ports
         super().__init__(members)
 
     @property
     def latency(self) -> int:
-        return self._hardware.latency
+        return self._planned.hardware.latency
 
     @property
     def multipliers(self) -> int:
-        return self._hardware.multipliers
+        return self._planned.hardware.multipliers
 
     def elaborate(self, platform: object) -> Module:
-        m = Module()
-        source, sets, takers = self.input, self._datapath.stagger_sets, []
-        beats, overflow, stagger = source, None, Const(0)
-        for index, plan in enumerate(self._plans):
-            later = self._plans[index + 1 :]
-            tag_bits = (sets - 1).bit_length() * any(each.stage.stagger_sets for each in later)
-            unit = plan.add(m, self, tag_bits, later[0].backlog if later else 0)
-            takers += [unit.samples] if hasattr(unit, "samples") else []
-            if unit.input is None:
-                continue
-            if index == 0:
-                takers.append(unit.input)
-                if sets > 1:
-                    starts = source.valid & source.ready & source.payload.first
-                    stagger = stagger_count(m, sets, starts, self.stagger_sync)
+        m, plans = Module(), self._planned.stages
+        backlogs = [plan.backlog for plan in plans[1:]] + [0]
+        stages = [plan.component(backlog) for plan, backlog in zip(plans, backlogs, strict=True)]
+        for plan, stage in zip(plans, stages, strict=True):
+            if plan.prefix:
+                m.submodules[plan.prefix] = stage
             else:
-                m.d.comb += [unit.input.valid.eq(beats.valid), beats.ready.eq(unit.input.ready)]
-            m.d.comb += _fields(unit.input.payload, beats.payload)
-            if plan.stage.stagger_sets > 1:
-                m.d.comb += unit.stagger.eq(stagger)
-            beats, taken = unit.output, unit.input.payload
-            if overflow is None or "overflow" in taken.shape().members:
-                m.d.comb += [taken.tag.eq(stagger), *([taken.overflow.eq(overflow)] if index else [])]
-                overflow, stagger = beats.payload.overflow, beats.payload.tag
-            else:
-                m.d.comb += taken.tag.eq(Cat(overflow, stagger))
-                overflow, stagger = beats.payload.overflow | beats.payload.tag[0], beats.payload.tag[1:]
-        for taker in takers:
-            others = [other.ready for other in takers if other is not taker]
-            m.d.comb += taker.valid.eq(reduce(and_, others, source.valid))
-        m.d.comb += source.ready.eq(reduce(and_, [taker.ready for taker in takers]))
-        m.d.comb += _fields(self.output.payload, beats.payload)
-        m.d.comb += [self.output.valid.eq(beats.valid), beats.ready.eq(self.output.ready)]
-        m.d.comb += self.output.payload.overflow.eq(overflow)
+                m.submodules += stage
+            forward(m, self, stage, plan.ports)
+        watching = [stage.samples for stage in stages if "samples" in stage.signature.members]
+        self._share_input(m, [stages[0].input, *watching])
+        if (sets := self._planned.datapath.stagger_sets) > 1:
+            m.d.comb += stages[0].input.payload.tag.eq(self._stagger(m, sets))
+        for before, after in pairwise(stages):
+            join(m, after.input, before.output)
+        join(m, self.output, stages[-1].output)
         return m
 
+    def _share_input(self, m: Module, takers: list[Any]) -> None:
+        """All the `takers` get each input beat on the same clock."""
+        for taker in takers:
+            copy_fields(m, taker, self.input)
+            others_ready = [other.ready for other in takers if other is not taker]
+            m.d.comb += taker.valid.eq(reduce(and_, others_ready, self.input.valid))
+        m.d.comb += self.input.ready.eq(reduce(and_, [taker.ready for taker in takers]))
 
-def _fields(sink: data.View, source: data.View) -> list[Any]:
-    return [Value.cast(sink[name]).eq(source[name]) for name in ("data", "first", "last")]
+    def _stagger(self, m: Module, sets: int) -> Value:
+        """Pulses are counted as they come in, since one that is cut short may never reach a later stage."""
+        counter = StaggerCounter(sets)
+        m.submodules += counter
+        starts = self.input.valid & self.input.ready & self.input.payload.first
+        m.d.comb += [counter.pulse_starts.eq(starts), counter.sync.eq(self.stagger_sync)]
+        return counter.stagger

@@ -1,4 +1,4 @@
-"""What `hdl` needs to know of a kind of stage: what it costs, and how to build it."""
+"""What `hdl` needs to know of a kind of stage: what it will cost, and the component that does its work."""
 
 from __future__ import annotations
 
@@ -6,10 +6,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
-from amaranth import Module
+from amaranth.lib import stream, wiring
+from amaranth.lib.wiring import In, Out
 
 from tapwright.gen.fixed.datapath import Datapath
 from tapwright.gen.fixed.stage import Stage
+from tapwright.hdl.blocks.beat_layouts import input_layout, output_layout
 from tapwright.hdl.blocks.outlet import Flow
 from tapwright.hdl.timetable.timetable import Timetable
 
@@ -18,38 +20,78 @@ _Stage = TypeVar("_Stage", bound=Stage)
 
 @dataclass(frozen=True, eq=False)
 class StagePlan(Generic[_Stage]):
+    """A kind of stage must give `latency` and `component`. The defaults suit one with no multiplier."""
+
     stage: _Stage
     datapath: Datapath
-    earlier: Sequence[StagePlan[Any]]
-    flow: Flow
+    earlier: Sequence[StagePlan[Any]]  # the plans of the stages before this one
+    flow: Flow  # makes the outlet that the stage writes its results into
 
     @property
     def latency(self) -> int:
+        """Clock edges from the one that takes the first output's last input, to the one that can take it."""
         raise NotImplementedError
 
-    def add(self, m: Module, core: Any, tag_bits: int, backlog: int) -> Any:
+    def component(self, backlog: int) -> StageComponent:
+        """The hardware. It must hold `backlog` more outputs than usual before it stops taking input."""
         raise NotImplementedError
 
     @property
     def timetables(self) -> tuple[Timetable, ...]:
+        """One for each of the stage's filters. Their multipliers and RAM count toward the core's."""
         return ()
 
     @property
     def own_multipliers(self) -> int:
+        """Those that are in no timetable."""
         return 0
 
     @property
     def own_structure(self) -> tuple[str, ...]:
+        """Short phrases for the datasheet, on whatever is in no timetable."""
         return ()
 
     @property
     def pace(self) -> tuple[int, int]:
+        """The input rate that the stage sustains: so many beats in so many clocks."""
         return 1, self.stage.core.clocks_per_sample
 
     @property
     def backlog(self) -> int:
+        """How many inputs may have to wait in the stage before, while this one is not ready for them."""
         return 0
 
     @property
-    def ports(self) -> dict[str, Any]:
+    def ports(self) -> dict[str, wiring.Member]:
+        """The component's members that are the core's too, under the same names."""
         return {}
+
+    @property
+    def prefix(self) -> str | None:
+        """What the stage's names in the Verilog start with."""
+        return self.stage.name if len(self.datapath.stages) > 1 else None
+
+
+class StageComponent(wiring.Component):
+    """The ports that every stage has. The plan's `ports`, and any `members`, come after them.
+
+    Ports
+    -----
+    input : In(stream of data, first, last, overflow, tag)
+    output : Out(stream of data, first, last, overflow, tag)
+        An output has the ``tag`` of its newest input, and has ``overflow`` set if that input has or if
+        the stage itself clipped it. The tag carries a pulse's set of the stagger to the stage that uses it.
+    samples : In(stream of data, first, last), only in a stage that adds it
+        The core's own input. A beat passes only when every stage that takes it is ready.
+    """
+
+    def __init__(self, plan: StagePlan[Any], **members: wiring.Member) -> None:
+        self.tag_bits = max(0, plan.datapath.stagger_sets - 1).bit_length()
+        super().__init__(
+            {
+                "input": In(stream.Signature(input_layout(plan.stage, overflow=1, tag=self.tag_bits))),
+                "output": Out(stream.Signature(output_layout(plan.stage, tag=self.tag_bits))),
+                **plan.ports,
+                **members,
+            }
+        )
