@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from tapwright.gen.files.manifest import Manifest
+from tapwright.gen.fixed.whole import ceil_div
 from tapwright.sim.checks.scoreboard import Expected, Scoreboard
 from tapwright.sim.stages.exams import hard_inputs
 from tapwright.sim.stimulus.script import Stimulus
@@ -60,7 +61,8 @@ def _vectors(bench: Bench) -> dict[str, Any]:
 
     layout = {
         kind: [
-            [name, -(-bits // 8), word_bits.get(name, 8) // 8] for name, bits in bench.records[kind].fields
+            [name, ceil_div(bits, 8), word_bits.get(name, 8) // 8]
+            for name, bits in bench.records[kind].fields
         ]
         for kind in ("output", "status")
     }

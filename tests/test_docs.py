@@ -66,3 +66,10 @@ def test_every_link_leads_somewhere(page):
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text(encoding="utf-8")
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_every_path_in_the_repository_exists(page):
+    named = r"(?<![\w/.])(?:gen|hdl|sim|tapwright|tests|benchmarks|examples)/[\w/.]*\w"
+    paths = re.findall(named, page.read_text(encoding="utf-8"))
+    assert [path for path in paths if "NAME" not in path and not (ROOT / path).exists()] == []

@@ -1,4 +1,8 @@
-"""What a datapath puts out for any input: the exact integer model, and the float model beside it."""
+"""What a datapath puts out for any input: the exact integer model, and the float model beside it.
+
+Start with `stage_model`, which says what a kind of stage must provide, and `kinds`, the table of them.
+`running` passes a signal through a list of stages, and `shell_ports` lists the ports around them.
+"""
 
 from tapwright.gen.fixed.core import Geometry
 from tapwright.gen.model.filter_sums import run_stream

@@ -1,1 +1,5 @@
-"""A datapath's stages in hardware: one table finds the plan of each, and they are wired in a row."""
+"""A datapath's stages in hardware.
+
+Start with `stage_plan`, which says what a kind of stage must provide, and `plans`, the table of them. `row`
+wires the stages one after another.
+"""

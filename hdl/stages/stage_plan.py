@@ -78,6 +78,7 @@ class StageComponent(wiring.Component):
     Ports
     -----
     input : In(stream of data, first, last, overflow, tag)
+        ``ready`` is low during a reset, and while the stage's outlet has no room.
     output : Out(stream of data, first, last, overflow, tag)
         An output has the ``tag`` of its newest input, and has ``overflow`` set if that input has or if
         the stage itself clipped it. The tag carries a pulse's set of the stagger to the stage that uses it.

@@ -24,6 +24,8 @@ from tapwright.sim.wire.interface import Interface
 
 @dataclass
 class Tally:
+    """Counts how often each hard case came about. `covers` sets the counts against their goals."""
+
     counts: Counter[str] = field(default_factory=Counter)
     sets: set[tuple[str, int]] = field(default_factory=set)  # stage and set
     exposure: dict[str, tuple[int, int]] = field(default_factory=dict)

@@ -1,4 +1,8 @@
-"""What a core should put out in an episode: the port contract, read beat by beat, in front of the models."""
+"""What a core should put out in an episode.
+
+The input beats are read as ``docs/cores.md`` says that a core reads them: where pulses start, and which
+taps and geometry are in force. The models then give the words, and those are laid out again as beats.
+"""
 
 from __future__ import annotations
 
@@ -14,6 +18,7 @@ from tapwright.gen.files.manifest import Manifest
 from tapwright.gen.fixed.datapath import Datapath
 from tapwright.gen.fixed.formats import Words
 from tapwright.gen.fixed.stage import Stage
+from tapwright.gen.fixed.whole import ceil_div
 from tapwright.gen.model import Arithmetic, Geometry, Output, Pulse, run_stream
 from tapwright.gen.model.pieces import end_to_end
 from tapwright.sim.checks.loads import Bank, Loads, read_loads
@@ -110,7 +115,7 @@ class Expected:
     def most_clocks(self) -> int:
         """From the first input beat to the last, at the declared rate."""
         hardware = self.manifest.hardware
-        rounds = -(-(len(self.beats["s_axis_tdata"]) - 1) // hardware.beats)
+        rounds = ceil_div(len(self.beats["s_axis_tdata"]) - 1, hardware.beats)
         return rounds * hardware.clocks
 
     def locate(self, beat: int, word: int) -> str:

@@ -10,6 +10,7 @@ import numpy as np
 
 from tapwright.gen.fixed.fixed_filter import FixedFilter
 from tapwright.gen.fixed.formats import Words
+from tapwright.gen.fixed.whole import ceil_div
 from tapwright.gen.model import Pulse
 from tapwright.sim.stimulus.probes import Probe, period
 from tapwright.sim.stimulus.signals import Signals
@@ -55,7 +56,7 @@ def _in_pulses(signals: Signals, stage: FixedFilter, probes: Sequence[Probe]) ->
         while bin < core.bins and any(waiting.values()):
             if queue := waiting[bin % core.output_lanes]:
                 placed.append((bin, queue.pop()))
-                bin += -(-taps // core.bin_spacing) + int(signals.rng.integers(2)) - 1
+                bin += ceil_div(taps, core.bin_spacing) + int(signals.rng.integers(2)) - 1
             bin += 1
         samples = signals.noise(signals.pulse_length(placed[-1][0] + 1))
         for bin, probe in placed:

@@ -12,8 +12,7 @@ from amaranth.sim import Simulator
 
 from tapwright.gen.fixed.core import Core
 from tapwright.gen.model.shell_ports import ports
-from tapwright.hdl.build import emit
-from tapwright.hdl.stages.row import core
+from tapwright.hdl.build import component, emit
 from tapwright.hdl.synth.programs import find_tool
 from tapwright.sim.tools.verilator import find_verilator
 
@@ -95,7 +94,7 @@ def test_a_module_may_share_its_name_with_a_signal():
 
 def test_a_core_works_inside_an_amaranth_design():
     m = Module()
-    m.submodules.fir = fir = core(datapath_of([3, 5, 7], Core(decimate=2)))
+    m.submodules.fir = fir = component(datapath_of([3, 5, 7], Core(decimate=2)))
     ramp, seen = Signal(8, init=1), []
     m.d.comb += [fir.input.valid.eq(1), fir.input.payload.data[0].eq(ramp), fir.output.ready.eq(1)]
     with m.If(fir.input.ready):
