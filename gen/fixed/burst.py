@@ -1,7 +1,10 @@
-"""The burst stage, which turns range bins by the transmit burst's phase: bit for bit, and in floats.
+"""The burst stage, which removes the transmitter's phase from range bins: bit for bit, and in floats.
 
-A CORDIC rotates the burst's phasor ``b`` onto the real axis. The same rotations take a vector of
-length 1/gain to the unit phasor ``b*/|b|``, and one exact complex product applies that to each bin.
+A magnetron starts each pulse at a random phase. The receiver samples the transmitted pulse, the *burst*,
+measures its phasor ``b``, and rotates (*turns*) every bin of that pulse back by the phase of ``b``.
+
+A CORDIC rotates ``b`` onto the real axis. The same rotations take a vector of length 1/gain to the unit
+phasor ``b*/|b|``, and one exact complex product applies that to each bin.
 """
 
 from __future__ import annotations
@@ -97,7 +100,10 @@ def _cordic(unit_bits: int, threshold: int) -> Cordic:
 
 
 def unit_phasor(burst: Burst, phasor: Words) -> tuple[int, int, bool]:
-    """I and Q of ``b*/|b|`` with ``unit_bits`` fraction bits, and whether ``b`` was weak: they are then 1."""
+    """Return I and Q of ``b*/|b|``, with ``unit_bits`` fraction bits, and whether ``b`` was weak.
+
+    A weak burst is one under the threshold. It gives the phasor 1, which turns nothing.
+    """
     plan = cordic(burst)
     side = -1 if phasor[0] < 0 else 1
     x, y = (side * int(part) << plan.phasor_guard for part in phasor)
@@ -113,7 +119,7 @@ def unit_phasor(burst: Burst, phasor: Words) -> tuple[int, int, bool]:
 
 
 def turn_range(bin_format: Format, unit_bits: int, longest_bin: int | None = None) -> tuple[int, int]:
-    """Limits on the product's components, for bins up to `longest_bin` in magnitude or else for any."""
+    """Bound the I and Q of a bin times the unit phasor. `longest_bin` limits a bin's magnitude, if known."""
     longest = math.isqrt(2 * bin_format.lowest**2) + 1
     reach = min(longest, longest_bin or longest) * ((1 << unit_bits) + math.ceil(UNIT_ERROR_BOUND))
     return -reach, reach
@@ -132,7 +138,7 @@ def turn_fixed(burst: Burst, phasor: Words, bins: Words) -> tuple[Words, NDArray
 def turn_float(
     burst: Burst, phasor: NDArray[Any], bins: NDArray[Any]
 ) -> tuple[NDArray[np.float64], NDArray[np.bool_], bool]:
-    """As `turn_fixed`, at the same scale but unrounded."""
+    """Turn the bins in floats. The results are those of `turn_fixed`, at its scale but not rounded."""
     reference = complex(from_components(phasor))
     weak = abs(reference) < max(burst.threshold, 1)
     unit = 1.0 if weak else reference.conjugate() / abs(reference)

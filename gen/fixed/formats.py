@@ -1,4 +1,8 @@
-"""Fixed-point formats, and the one lossy step of every datapath: round, then saturate or wrap."""
+"""Fixed-point formats, and the one lossy step of every datapath: round, then saturate or wrap.
+
+A *word* is a two's complement integer, and its `Format` says where the binary point lies. Products and sums
+keep every bit, and `narrow` then brings an exact sum into the output's format.
+"""
 
 from __future__ import annotations
 
@@ -7,6 +11,8 @@ from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
+
+from tapwright.gen.fixed.whole import round_up
 
 Rounding = Literal["half_even", "half_up", "half_away", "floor", "toward_zero"]
 Overflow = Literal["saturate", "wrap"]
@@ -21,7 +27,12 @@ Weights = NDArray[Any]
 
 @dataclass(frozen=True)
 class Format:
-    """A two's complement word, or an I/Q pair of them, worth ``word / 2**fraction_bits``."""
+    """A two's complement word, or an I/Q pair of them, worth ``word / 2**fraction_bits``.
+
+    >>> word = Format(bits=12, fraction_bits=11)
+    >>> word.lowest, word.highest, word.padded_bits
+    (-2048, 2047, 16)
+    """
 
     bits: int
     fraction_bits: int
@@ -42,7 +53,7 @@ class Format:
     @property
     def padded_bits(self) -> int:
         """The width of one component in ``tdata``: whole bytes."""
-        return -(-self.bits // 8) * 8
+        return round_up(self.bits, 8)
 
 
 @dataclass(frozen=True)
@@ -54,12 +65,16 @@ class OutputFormat(Format):
 
 
 def plain(word: Format) -> Format:
-    """The format alone, as the next stage takes it: without how a wider word was brought into it."""
+    """Return the format without its rounding and overflow rules, as the next stage's input takes it."""
     return Format(word.bits, word.fraction_bits, word.complex)
 
 
 def signed_bits(*values: int) -> int:
-    """The narrowest two's complement width that holds all of `values`."""
+    """The narrowest two's complement width that holds all of `values`.
+
+    >>> signed_bits(-128, 127), signed_bits(128)
+    (8, 9)
+    """
     return 1 + max((int(value) if value >= 0 else ~int(value)).bit_length() for value in values)
 
 
@@ -69,7 +84,14 @@ def word_type(bits: int) -> type:
 
 
 def shift_right(sums: Words, shift: int, rounding: Rounding) -> Words:
-    """``round(sums / 2**shift)``, exactly. A negative shift is a shift to the left."""
+    """Compute ``round(sums / 2**shift)`` exactly. A negative shift is a shift to the left.
+
+    >>> halves = np.array([-3, -1, 1, 3])  # −1.5, −0.5, 0.5 and 1.5, with one fraction bit
+    >>> shift_right(halves, 1, "half_even").tolist()
+    [-2, 0, 0, 2]
+    >>> shift_right(halves, 1, "half_up").tolist()
+    [-1, 0, 1, 2]
+    """
     if shift == 0 or sums.size == 0:
         return sums
     if sums.dtype != object and max(signed_bits(sums.min(), sums.max()) - min(shift, 0), shift) > 62:
@@ -94,7 +116,12 @@ def shift_right(sums: Words, shift: int, rounding: Rounding) -> Words:
 
 
 def narrow(sums: Words, shift: int, output: OutputFormat) -> tuple[Words, NDArray[np.bool_]]:
-    """The output words for exact `sums`, and which of them were clipped or wrapped."""
+    """Drop `shift` bits from exact `sums`, and fit them into `output`. Also say which overflowed.
+
+    >>> words, overflowed = narrow(np.array([13, 40]), 2, OutputFormat(4, 0))  # 3.25 and 10, into −8 to 7
+    >>> words.tolist(), overflowed.tolist()
+    ([3, 7], [False, True])
+    """
     words = shift_right(sums, shift, output.rounding)
     if output.bits > 62:
         words = words.astype(object)
@@ -108,12 +135,16 @@ def narrow(sums: Words, shift: int, output: OutputFormat) -> tuple[Words, NDArra
 
 
 def to_components(values: NDArray[Any], is_complex: bool) -> NDArray[Any]:
-    """Give real or complex numbers a last axis of components."""
+    """Add a last axis of components: I and Q for complex numbers, or else the one real value.
+
+    >>> to_components(np.array([1 + 2j, 3 - 4j]), is_complex=True).tolist()
+    [[1.0, 2.0], [3.0, -4.0]]
+    """
     return np.stack([values.real, values.imag], axis=-1) if is_complex else values[..., np.newaxis]
 
 
 def from_components(components: NDArray[Any]) -> NDArray[Any]:
-    """Real or complex floats from a last axis of components."""
+    """Undo `to_components`: return real or complex floats, without the last axis."""
     floats = components.astype(np.float64)
     return floats[..., 0] + 1j * floats[..., 1] if floats.shape[-1] == 2 else floats[..., 0]
 

@@ -56,7 +56,7 @@ _PORT = re.compile(
 
 
 def check_name(name: str) -> str:
-    """`name`, if it can name a module."""
+    """Return `name` if it can name a module, or else raise `InputError` with one that can."""
     if fault := _fault(name):
         raise InputError(f"{shown(name)} {fault}. Try {legal_name(name)!r}.", "name")
     return name
@@ -93,5 +93,5 @@ def _fault(name: str) -> str | None:
 
 
 def is_verilog_keyword(word: str) -> bool:
-    """In SystemVerilog too, since many tools read every file as that."""
+    """Whether Verilog or SystemVerilog reserves `word`. Many tools read every file as the latter."""
     return word in _VERILOG_WORDS

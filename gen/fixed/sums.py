@@ -1,6 +1,7 @@
-"""The one sum that every core computes, ``y[m] = Σ h[n]·x[end(m) − n]``: exactly, and in floats.
+"""The one sum that every filter computes, ``y[m] = Σ h[n]·x[end(m) − n]``: exactly, and in floats.
 
-Samples are time × columns × components, and taps are taps × components.
+``end(m)`` is the newest sample that output ``m`` uses. Samples are time × columns × components, where the
+columns are independent signals, such as channels. Taps are taps × components.
 """
 
 from __future__ import annotations
@@ -12,7 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from tapwright.gen.fixed.formats import Words, from_components, signed_bits, to_components
-from tapwright.gen.fixed.whole import ceil_div
+from tapwright.gen.fixed.whole import ceil_div, round_up
 
 _LIMB_BITS = 23  # two limbs multiply, and 2**16 such products add, within int64
 _BLOCK_SAMPLES = 1 << 15  # taken at a time, so that they stay in the processor's cache
@@ -20,12 +21,19 @@ _LEAST_PERIODS = 1 << 10  # in a block, so that a resampler's many phases each h
 
 
 def output_count(samples: int, up: int, down: int) -> int:
-    """How many outputs so many samples give. The first sample already gives one, as in ``upfirdn``."""
+    """Count the outputs that `samples` inputs give. The first sample already gives one, as in ``upfirdn``."""
     return ceil_div(samples * up, down)
 
 
 def exact_sums(samples: Words, taps: Words, up: int = 1, down: int = 1) -> Words:
-    """``upfirdn`` from a zero history, without the tail, in integers of any width."""
+    """Filter and resample as SciPy's ``upfirdn`` does, but in integers of any width and without the tail.
+
+    >>> samples, taps = np.array([1, 2, 3, 4]).reshape(4, 1, 1), np.array([[1], [10]])
+    >>> exact_sums(samples, taps).ravel().tolist()  # x[n] + 10·x[n − 1], from a history of zeros
+    [1, 12, 23, 34]
+    >>> exact_sums(samples, taps, down=2).ravel().tolist()
+    [1, 23]
+    """
     count = output_count(len(samples), up, down)
     components = max(samples.shape[2], taps.shape[1])
     if count == 0:
@@ -41,7 +49,7 @@ def exact_sums(samples: Words, taps: Words, up: int = 1, down: int = 1) -> Words
 
 
 def float_sums(samples: NDArray[Any], taps: NDArray[Any], up: int = 1, down: int = 1) -> NDArray[np.float64]:
-    """The same sums by SciPy, which shares no code with `exact_sums`."""
+    """Compute the same sums in floats with SciPy, which shares no code with `exact_sums` and so checks it."""
     from scipy.signal import upfirdn
 
     is_complex = 2 in (samples.shape[2], taps.shape[1])
@@ -69,8 +77,9 @@ def _largest_gain(taps: Words, up: int, both_parts: bool) -> int:
 
 
 def _branches(taps: Words, up: int) -> Words:
-    """Phase × component × taps, in the order of the samples that they meet: the oldest first."""
-    padded = np.concatenate([taps, np.zeros((-len(taps) % up, taps.shape[1]), taps.dtype)])
+    """Split taps into polyphase branches: phase × component × taps, the oldest sample's tap first."""
+    missing = round_up(len(taps), up) - len(taps)
+    padded = np.concatenate([taps, np.zeros((missing, taps.shape[1]), taps.dtype)])
     return np.ascontiguousarray(padded.reshape(-1, up, taps.shape[1])[::-1].transpose(1, 2, 0))
 
 
@@ -83,7 +92,7 @@ def _int64_sums(samples: Words, taps: Words, up: int, down: int) -> Words:
     periods = max(_BLOCK_SAMPLES // advance, _LEAST_PERIODS, length // advance)
     block = np.zeros((*samples.shape[1:], length - 1 + min(periods * advance, len(samples))), np.int64)
     windows = sliding_window_view(block, length, axis=-1)
-    for start in range(0, -(-count // period), periods):
+    for start in range(0, ceil_div(count, period), periods):
         fresh = samples[start * advance : (start + periods) * advance]
         if start:
             block[..., : length - 1] = block[..., periods * advance :]
@@ -96,7 +105,11 @@ def _int64_sums(samples: Words, taps: Words, up: int, down: int) -> Words:
 
 
 def _multiply(windows: Words, branch: Words, outputs: Words) -> None:
-    """Columns × components × outputs × taps, by components × taps, into components × columns × outputs."""
+    """Write each window's sum of products with `branch` into `outputs`.
+
+    The windows are columns × components × outputs × taps, the branch is components × taps, and the outputs
+    are components × columns × outputs.
+    """
     if windows.shape[1] == len(branch) == 2:
         for part, signed in enumerate((branch * [[1], [-1]], branch[::-1])):
             np.einsum("cmn,n->cm", windows[:, 0], signed[0], out=outputs[part])

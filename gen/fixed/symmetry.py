@@ -10,7 +10,11 @@ from numpy.typing import NDArray
 
 
 class Symmetry(StrEnum):
-    """How ``h[n]`` follows from ``g = h[N-1-n]``."""
+    """How a tap ``h[n]`` follows from its mirror image, ``g = h[N-1-n]``.
+
+    >>> Symmetry.of(np.array([1, 5, 1])).value, Symmetry.of(np.array([1, 0, -1])).value
+    ('even', 'odd')
+    """
 
     NONE = "none"
     EVEN = "even"  # g
@@ -34,6 +38,7 @@ class Symmetry(StrEnum):
 
     @staticmethod
     def of(taps: NDArray[Any], tolerance: float = 0.0) -> Symmetry:
+        """Find the first symmetry that every set has, or `NONE`."""
         return next((symmetry for symmetry in _MIRRORS if symmetry.holds(taps, tolerance)), Symmetry.NONE)
 
 
