@@ -1,4 +1,10 @@
-"""What every designer returns. No later stage asks which designer made it."""
+"""`Design` and `Goal`: what a designer hands to the rest of the program.
+
+A filter has one or more *sets* of taps, such as a selectable bank, or one set for each phase of a stagger. A
+`Design` holds them as floats, which we call *weights*. Beside each set it may give a `Goal`, which tells the
+quantizer where in frequency an error matters. It also brings the functions that measure and plot this kind of
+filter. No later step therefore has to ask which designer made it.
+"""
 
 from __future__ import annotations
 
@@ -17,7 +23,7 @@ from tapwright.gen.fixed.symmetry import Symmetry
 
 @dataclass(frozen=True)
 class Band:
-    """A stated band, in cycles a sample. Its limits must hold in fixed point too."""
+    """A passband or stopband from the spec, in cycles a sample. Its limits must hold in fixed point too."""
 
     low: float
     high: float
@@ -29,9 +35,10 @@ class Band:
 
 @dataclass(frozen=True, eq=False)
 class Goal:
-    """What a quantizer minimises for one set: the `norm` of ``weight · (H(f) − desired)``.
+    """The error that the quantizer minimises for one set: the `norm` of ``weight · (H(f) − desired)``.
 
-    ``H(f) = Σ h[n]·exp(−j2πf·times[n])``, so `desired` includes the filter's delay.
+    The first three arrays have one entry for each frequency. ``H(f) = Σ h[n]·exp(−j2πf·times[n])``, so
+    `desired` includes the filter's delay.
     """
 
     frequencies: NDArray[np.float64]

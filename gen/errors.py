@@ -66,6 +66,7 @@ def nearest(word: str, known: Iterable[str]) -> str:
 
 
 def closest(word: str, choices: list[str], cutoff: float = 0.6) -> str | None:
+    """Return the choice most like `word`, ignoring case, or None if none is close."""
     folded = {choice.casefold(): choice for choice in choices}
     close = difflib.get_close_matches(word[:100].casefold(), folded, n=1, cutoff=cutoff)
     return folded[close[0]] if close else None

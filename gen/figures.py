@@ -1,4 +1,7 @@
-"""What a design says about itself: numbers, tables and plots, as plain data for any report."""
+"""The numbers, tables and plots that describe a filter, as plain data that any report can draw.
+
+A *figure* is a measured number, as in "figure of merit". Drawings are a `Plot` or a `Picture`.
+"""
 
 from __future__ import annotations
 
@@ -66,4 +69,5 @@ class Picture:
 
 
 def counted(count: int, thing: str) -> str:
+    """Write a count with its noun, such as ``1 tap`` or ``1,024 taps``."""
     return f"{count:,} {thing}{'s' * (count != 1)}"

@@ -1,4 +1,8 @@
-"""New words for a running ``notch`` core, from the factorisation that designed it."""
+"""Computes the taps that move the notches of a running ``notch`` core.
+
+The costly part of a notch design, a Cholesky factorisation, does not depend on where the notches lie. It is
+done once, so each retuning is a small solve and a careful rounding.
+"""
 
 from __future__ import annotations
 
@@ -25,7 +29,7 @@ _CHOICES = ((np.arange(1 << _HALF)[:, np.newaxis] >> np.arange(_HALF)) & 1).asty
 
 
 class Retuner:
-    """Made once for a core, from its ``[filter]`` table; `words` is then cheap."""
+    """Gives new taps for one core. Make it once, from the ``[filter]`` table; `words` is then cheap."""
 
     def __init__(self, table: Mapping[str, Any], context: Context, datapath: Datapath) -> None:
         self._coefficients = datapath.filter.coefficients
