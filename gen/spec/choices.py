@@ -11,7 +11,10 @@ from tapwright.gen.spec.quantities import Table
 
 
 class Choice(Table):
-    """A subclass's first field holds the name, as a `Literal`."""
+    """The base of such keys: ``window = "hann"`` is short for ``window = { kind = "hann" }``.
+
+    A subclass's first field holds the name, as a `Literal`.
+    """
 
     noun: ClassVar[str]
     owners: ClassVar[dict[str, tuple[str, ...]]]  # for each parameter, the names that take it

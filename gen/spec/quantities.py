@@ -1,6 +1,9 @@
 """Spec values with units, and the base of every spec table.
 
-Each key is parsed with the units that it expects, so ``"150 m"`` is a range and never 0.15.
+A key's type says which units it takes, so ``"150 m"`` is a range and never 0.15. Units are converted as the
+table is validated: a `Frequency` becomes cycles a sample, and a `Duration` or `Samples` becomes samples. At a
+``sample_rate`` of 100 MHz, ``"25 MHz"`` is 0.25, and ``"1 us"`` and a two-way range of ``"150 m"`` are each
+100 `Samples`. The rate reaches each key through the `Context`.
 """
 
 from __future__ import annotations
@@ -45,7 +48,11 @@ class Table(BaseModel):
 
 
 def split_quantity(value: Any, units: dict[str, float]) -> tuple[float, str]:
-    """The number, scaled to the base unit, and the unit as written: empty for a bare number."""
+    """Return a value in its base unit, and the unit as it was written, which is empty for a bare number.
+
+    >>> split_quantity("2.5 kHz", {"Hz": 1.0, "kHz": 1e3})
+    (2500.0, 'kHz')
+    """
     text = plain_punctuation(value).strip() if isinstance(value, str) else ""
     if isinstance(value, Real) and not isinstance(value, bool):
         number, unit = math.inf if isinstance(value, int) and abs(value) > 10**300 else float(value), ""

@@ -1,4 +1,4 @@
-"""A spec with nothing left open: the designs, and the datapath that computes them in fixed point."""
+"""`Resolved`: a spec after every choice has been made, with its float designs and its datapath."""
 
 from __future__ import annotations
 
@@ -22,6 +22,8 @@ class DesignedFilter:
 
 @dataclass(frozen=True, eq=False)
 class Resolved:
+    """A spec, the datapath that computes it in fixed point, and the design behind each of its filters."""
+
     spec: Spec
     datapath: Datapath
     designs: Mapping[str, Design]  # by the names of the datapath's filters
@@ -34,7 +36,7 @@ class Resolved:
 
     @property
     def design(self) -> Design:
-        """That of the spec's ``[filter]``."""
+        """The design of the spec's ``[filter]`` table."""
         return self.designs[self.datapath.filter.name]
 
     @property

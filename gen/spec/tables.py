@@ -1,4 +1,4 @@
-"""The spec: what the user asks for. Each designer validates its own table."""
+"""The tables that every spec shares, and the `Spec` that holds them. Each designer checks its own table."""
 
 from __future__ import annotations
 
@@ -94,6 +94,8 @@ class TopLevel(Table):
 
 @dataclass(frozen=True, eq=False)
 class Spec:
+    """A parsed spec. The tables that are still dicts are validated later, by the code that uses them."""
+
     name: str
     context: Context
     filter: dict[str, Any]
@@ -159,7 +161,7 @@ def _module_name(stated: str | None, source: Path | None, context: Context) -> s
 
 
 def _homes() -> dict[str, str]:
-    """For each well-known key, where it belongs."""
+    """Map each well-known key to the place where it belongs, for the error about a misplaced one."""
     tables = {"filter": ("kind", *_FILTER_KEYS), "require": _REQUIRE_KEYS}
     tables |= {name: tuple(model.model_fields) for name, model in _TABLES.items()}
     homes = {

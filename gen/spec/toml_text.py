@@ -1,4 +1,4 @@
-"""A spec's text as its tables: TOML, and the slips that editors and Windows bring to it."""
+"""Parses a spec's TOML. It forgives curly quotes and Windows paths, and explains other mistakes by line."""
 
 from __future__ import annotations
 

@@ -43,7 +43,7 @@ _BOUNDS = {
 
 
 def validate(model: type[_T], table: Any, context: Context) -> _T:
-    """The validated table. Errors carry the key inside the table; `located` adds the rest."""
+    """Check `table` against `model`. An error names the key inside the table, and `located` adds the rest."""
     try:
         checked = model.model_validate(table, context=context)
     except ValidationError as error:
@@ -107,7 +107,7 @@ def _place(fault: ErrorDetails, value: Any) -> _Place:
 
 
 def _wanted(fault: ErrorDetails) -> list[str] | None:
-    """What would have done, if the value was of the wrong kind altogether."""
+    """List what the key would have taken, if the value was of the wrong type altogether."""
     if fault["type"] in ("literal_error", "enum"):
         return re.split(", | or ", fault["ctx"]["expected"])
     wanted = None if fault["type"] in _BOUNDS else _WANTED.get(fault["type"].split("_")[0])
@@ -160,7 +160,7 @@ def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
 
 
 def _booleans_taken_as_numbers(given: Any, checked: Any, place: _Place) -> Iterator[tuple[_Place, bool]]:
-    """Pydantic reads ``true`` as 1. Strict mode would stop that, but it also refuses ``16.0``."""
+    """Find each boolean that pydantic read as a number. Strict mode would, but it also refuses ``16.0``."""
     if isinstance(given, bool):
         if isinstance(checked, int | float | complex) and not isinstance(checked, bool):
             yield place, given
