@@ -1,4 +1,4 @@
-"""From the ``[core]`` and ``[input]`` tables, and a design's hints, to a `Core` and an input `Format`."""
+"""Chooses the `Core` and the input `Format`: from the spec where it speaks, and else from the design."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ from tapwright.gen.design import Design
 from tapwright.gen.errors import InputError
 from tapwright.gen.fixed.core import Core, CoreKind
 from tapwright.gen.fixed.formats import Format
+from tapwright.gen.fixed.whole import round_up
 from tapwright.gen.spec.tables import Spec
 
 DEFAULT_BINS = 64
@@ -40,7 +41,7 @@ def choose_core(spec: Spec, design: Design) -> tuple[Core, list[str]]:
         notes.append(f"The {kind} core has {bins} range bins a pulse. Set core.bins for another count.")
     if spacing is None and kind in _OWNERS["bin_spacing"][1]:
         lanes = table.samples_per_clock
-        spacing = -(-design.weights.shape[1] // lanes) * lanes
+        spacing = round_up(design.weights.shape[1], lanes)
         notes.append(
             f"Bins are one window apart, {spacing} samples. Set core.bin_spacing for another spacing."
         )
@@ -68,7 +69,7 @@ def choose_input(spec: Spec, design: Design, core: Core) -> Format:
 
 
 def _natural_kind(spec: Spec, design: Design, asked: list[str]) -> CoreKind:
-    """The design's own core, unless the spec's other keys plainly ask for the other one-signal core."""
+    """Take the design's kind of core, but swap ``stream`` and ``range_bins`` if the spec's keys say so."""
     if design.core not in ("stream", "range_bins"):
         return design.core
     if spec.later_tables:

@@ -1,4 +1,4 @@
-"""One stage in fixed point: a design's integer taps, and an output word sized from their worst sum."""
+"""Puts one filter into fixed point: quantizes its taps, and sizes its output from their worst-case sum."""
 
 from __future__ import annotations
 
@@ -21,12 +21,12 @@ from tapwright.gen.spec.tables import CoefficientsTable, OutputTable
 def fix_filter(
     design: Design, input: Format, core: Core, coefficients: CoefficientsTable, output: OutputTable
 ) -> FixedFilter:
-    """The stage that these tables ask for. Neither width may be ``"auto"``."""
+    """Quantize `design`, and build the filter stage around it. Neither table's width may be ``"auto"``."""
     return filter_from(quantize(design, coefficients).coefficients, input, core, output)
 
 
 def filter_from(coefficients: Coefficients, input: Format, core: Core, output: OutputTable) -> FixedFilter:
-    """The stage around taps that are already quantized."""
+    """Build the filter stage around taps that are already quantized."""
     sized = size_output(
         sum_range(input, coefficients, core),
         input.fraction_bits + coefficients.fraction_bits,
@@ -39,7 +39,14 @@ def filter_from(coefficients: Coefficients, input: Format, core: Core, output: O
 def size_output(
     extremes: tuple[int, int], fraction_bits: int, is_complex: bool, table: OutputTable
 ) -> OutputFormat:
-    """The output format for exact words within `extremes`. What `table` leaves open never overflows."""
+    """Choose the output format for exact sums that lie within `extremes` and have `fraction_bits`.
+
+    If `table` leaves the width or the binary point open, it is chosen so that no sum can overflow.
+
+    >>> word = size_output((-1000, 1000), 10, False, OutputTable(bits=8))  # the sums need 11 bits, so 3 go
+    >>> word.bits, word.fraction_bits
+    (8, 7)
+    """
     assert table.bits != "auto"
     if table.fraction_bits is not None:
         shift = fraction_bits - table.fraction_bits

@@ -1,4 +1,4 @@
-"""A receiver: range bins, then the ``[burst]`` and ``[mti]`` stages, and the words between them.
+"""Builds a radar receiver: range bins, then the ``[burst]`` and ``[mti]`` stages, and the words between.
 
 Any input carries at least its own quantization noise, 1/12 LSB². Each inner word is just wide enough to
 add under 0.7 % to that, so the three of them cost under 0.1 dB for any signal up to full scale.
@@ -23,6 +23,7 @@ from tapwright.gen.fixed.burst import MIN_UNIT_BITS, UNIT_ERROR_RMS, Burst, turn
 from tapwright.gen.fixed.fixed_filter import FixedFilter
 from tapwright.gen.fixed.formats import Format, OutputFormat, Weights, from_components, plain
 from tapwright.gen.fixed.stage import Stage
+from tapwright.gen.fixed.whole import round_up
 from tapwright.gen.methods.radar.iq import IqKeys, iq_design, iq_taps
 from tapwright.gen.methods.radar.iq_figures import Receiver
 from tapwright.gen.methods.radar.pulses import envelope
@@ -68,7 +69,7 @@ class MtiTable(mti.Keys):
 
 
 def receiver_stages(spec: Spec, first: FixedFilter) -> tuple[list[Stage], dict[str, Design]]:
-    """The stages from `first`, the quantized ``[filter]``, on; and the designs of the later ones, by name."""
+    """Return all the stages from `first`, the quantized ``[filter]``, on; and the later ones' designs."""
     core = first.core
     if core.output_lanes > 1:
         raise InputError(
@@ -152,7 +153,7 @@ def _burst_stage(spec: Spec, keys: BurstTable, first: FixedFilter) -> tuple[Desi
     taps = iq_taps(window(keys.window, count), carrier, replica)
     designed = iq_design(taps, Receiver(carrier, replica, spec.context.sample_rate))
     lanes = first.core.samples_per_clock
-    spacing = -(-count // lanes) * lanes
+    spacing = round_up(count, lanes)
     core = replace(first.core, channels=1, bins=1, bin_spacing=spacing, first_sample=keys.first_sample)
     table = CoefficientsTable(bits=keys.bits, effort="low")
     stage = _with_inner_output(fix_filter(designed, input, core, table, OutputTable()))
@@ -216,7 +217,7 @@ def _least_noise(stage: FixedFilter) -> float:
 
 
 def _quiet_fraction_bits(stage: FixedFilter) -> int:
-    """The fewest with which rounding this stage's output adds no more than its share of noise."""
+    """The fewest fraction bits with which rounding this stage's output adds only its share of noise."""
     allowed = _NOISE_SHARE * _least_noise(stage) / stage.output.components
     return math.ceil(-math.log2(12 * allowed) / 2)
 
@@ -233,7 +234,7 @@ def _with_inner_output(stage: FixedFilter) -> FixedFilter:
 
 
 def _longest_bin(stage: FixedFilter, *, designed_taps: bool = False) -> int:
-    """A limit on ``|I + jQ|`` for any input, in output words. It is well under √2 times a rail's."""
+    """Bound ``|I + jQ|`` for any input, in output words. That is well under √2 times the bound on I or Q."""
     if stage.coefficients.reloadable and not designed_taps:
         return -2 * stage.output.lowest
     directions = 64

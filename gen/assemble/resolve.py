@@ -12,7 +12,7 @@ __all__ = ["Resolved", "resolve"]
 
 
 def resolve(spec: Spec, progress: Progress | None = None) -> Resolved:
-    """All that the spec asks for, short of hardware. `progress` is told each step as it starts.
+    """Design and quantize all that the spec asks for. `progress` is told each step as it starts.
 
     Raises `InputError`, or `UnmetLimits` where a width is ``"auto"`` and none meets the limits.
     """

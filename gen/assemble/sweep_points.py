@@ -1,4 +1,4 @@
-"""Loss against word length: float, rounded and optimized taps at each width.
+"""The word-length sweep, which compares float, rounded and optimized taps at each width.
 
 A `Job` and its `Point`s are plain picklable values, so jobs can run in any process, in any order.
 """
@@ -37,7 +37,7 @@ class Job:
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """One pair of widths. If they are impossible, `problem` says why and there is no datapath."""
+    """The result at one pair of widths. If they are impossible, it has a `problem` and no datapath."""
 
     coefficient_bits: int | None
     output_bits: int | None
@@ -133,7 +133,7 @@ def plots(swept: Sequence[Point]) -> list[Plot]:
 
 
 def headlines(swept: Sequence[Point]) -> list[Comparison]:
-    """The figures to choose a width by: those with limits, the design's first that it moves, and SQNR."""
+    """Pick the figures to choose a width by: those with limits, the first two that it affects, and SQNR."""
     figures = {figure.key: figure for figure in _all_figures(swept)}
     limited = [_limited_key(held) for point in swept for held in point.requirements]
 
@@ -190,7 +190,7 @@ def _resized(table: _Table, bits: int | None) -> _Table:
 
 
 def _limited_key(held: Requirement) -> str:
-    """The figure that a limit bears on. A band's is the worst of all such bands."""
+    """The key of the figure that a limit applies to. A band's limit maps to the worst over all bands."""
     key = held.key.rpartition(".")[2]
     return {"ripple": "passband_ripple", "attenuation": "stopband_attenuation"}.get(key, key)
 

@@ -1,4 +1,4 @@
-"""A spec that is designed but not yet given its word lengths, from which any of them can be tried."""
+"""Designs a spec once, so that its datapath can then be built at many word lengths."""
 
 from __future__ import annotations
 
@@ -19,6 +19,8 @@ from tapwright.gen.spec.tables import CoefficientsTable, OutputTable, Spec
 
 
 class WordLengthTrial:
+    """A spec's float design, core and input format. It remembers each quantization that it has run."""
+
     def __init__(self, spec: Spec) -> None:
         self.spec = spec
         self.design, rate_notes = _design(spec)
@@ -57,7 +59,10 @@ class WordLengthTrial:
         )
 
     def build_best(self, table: CoefficientsTable, output: OutputTable) -> Resolved:
-        """As `build`, but with rounded taps where only they meet the limits, which the search cannot see."""
+        """Build the datapath, but fall back to rounded taps if they meet the limits and the search's do not.
+
+        That can happen because the search minimises the design's goal, and does not see ``[require]``.
+        """
         built = self.build(table, output)
         if table.method == "round" or any(goal.exact_zeros for goal in self.design.goals) or meets(built):
             return built
@@ -70,6 +75,7 @@ class WordLengthTrial:
 
 
 def meets(resolved: Resolved) -> bool:
+    """Whether the fixed-point datapath meets every limit in its spec."""
     return all(requirement.passed for requirement in requirements(resolved))
 
 

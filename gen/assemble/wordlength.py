@@ -1,4 +1,9 @@
-"""``bits = "auto"``: the fewest coefficient bits, then the fewest output bits, that meet every limit."""
+"""Settles ``bits = "auto"``: the fewest coefficient bits, then the fewest output bits, that meet the limits.
+
+Coefficients come first, with an ``"auto"`` output at full precision. Plain rounding is quick, so it finds a
+width that works, and the quantizer's search then takes off bits for as long as the limits hold. The output's
+width is found by bisection. If no width will do, the error says what change to the spec would.
+"""
 
 from __future__ import annotations
 
@@ -30,7 +35,7 @@ class UnmetLimits(TapwrightError):
 
 
 def settle(trial: WordLengthTrial, table: CoefficientsTable, output: OutputTable, tell: Progress) -> Resolved:
-    """The datapath for these tables, either of whose widths may be ``"auto"``."""
+    """Build the datapath for these tables, choosing any width that is ``"auto"``."""
     widest_output = output.model_copy(update={"bits": None}) if output.bits == "auto" else output
     # With plain rounding, every mistake in the tables shows before the search has taken any time.
     plain = table.model_copy(update={"method": "round", "floating_gain": False})
@@ -62,7 +67,7 @@ def _widest(trial: WordLengthTrial, table: CoefficientsTable) -> CoefficientsTab
 def _fewest_coefficient_bits(
     trial: WordLengthTrial, table: CoefficientsTable, output: OutputTable, limited: bool, tell: Progress
 ) -> CoefficientsTable | None:
-    """Rounding is quick, and tells where to start. The search then takes off bits for as long as it can."""
+    """Return `table` at the narrowest width found to meet the limits, or None if no width does."""
     if not limited and table.fraction_bits is None:
         if trial.design.integer_words:
             return _widest(trial, table)
@@ -98,7 +103,7 @@ def _fewest_coefficient_bits(
 def _fewest_output_bits(
     trial: WordLengthTrial, table: CoefficientsTable, output: OutputTable
 ) -> tuple[Resolved, str]:
-    """The narrowest output that meets the limits, which `output` at full width does."""
+    """Build with the narrowest output that meets the limits, and give a note. Full width must meet them."""
     full = trial.build_best(table, output)
     if output.fraction_bits is not None:
         return full, f"The output has {full.datapath.output.bits} bits, the fewest that can never overflow."
@@ -129,7 +134,7 @@ def _output_loss(resolved: Resolved) -> float:
 def _unmet(
     trial: WordLengthTrial, built: Resolved, key: str, table: CoefficientsTable, output: OutputTable
 ) -> UnmetLimits:
-    """Which limits `built`, the widest that `key` allows, misses, and what would meet them."""
+    """Word the error: which limits `built` misses with `key` at its widest, and what would meet them."""
     in_float = _missed(built, "float")
     if in_float:
         lines = [
@@ -159,7 +164,7 @@ def _listed(missed: list[Requirement]) -> list[str]:
 
 
 def _longer_filter(trial: WordLengthTrial) -> str | None:
-    """The length at which the float design meets its limits, if the spec states one and a longer one does."""
+    """Suggest a length at which the float design meets its limits, if the spec states a shorter one."""
     spec = trial.spec
     key = next((key for key in _LENGTH_STEPS if isinstance(spec.filter.get(key), int)), None)
     if key is None:
@@ -192,7 +197,7 @@ def _longer_filter(trial: WordLengthTrial) -> str | None:
 def _other_word(
     trial: WordLengthTrial, built: Resolved, key: str, table: CoefficientsTable, output: OutputTable
 ) -> str:
-    """The change to a word that was not ``"auto"`` under which the limits are met."""
+    """Suggest the change to a stated width or binary point that would let the limits be met."""
     free_table = table.model_copy(update={"bits": "auto", "fraction_bits": None})
     free_output = output.model_copy(update={"bits": None, "fraction_bits": None})
     for tried_output in (output, free_output):
