@@ -1,1 +1,5 @@
-"""Float weights to integer taps: rounding, and the lattice search."""
+"""Turns float weights into integer taps, by rounding or by a search for integers that do better.
+
+Start with `quantizer`, and then `search`, which explains the method. `structure`, `goal` and `problem` set
+one search up. `squared`, `peak` and `long` are the three searches, all built on `lattice`.
+"""

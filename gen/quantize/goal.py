@@ -1,4 +1,8 @@
-"""The goal that a search works to: a design's own with its gaps fenced in, or one made from bare taps."""
+"""Prepares the goal for a search: adds limits to a design's own, or makes one for taps that have none.
+
+A search pushes the error to wherever the goal does not look, such as a transition band. So the goal gains
+*caps*: extra rows whose error is not minimised, but must stay within 1.
+"""
 
 from __future__ import annotations
 
@@ -25,7 +29,7 @@ _SLACK = 1 + 1e-7
 
 
 def fenced(goal: Goal, exact: NDArray[Any], rounded: NDArray[Any], centred: bool) -> CappedGoal:
-    """`goal`, and a cap on the gain wherever it is silent: a search would otherwise pile its error up there.
+    """Add caps on the gain at the frequencies that a peak `goal` does not cover. Other goals get none.
 
     A `centred` cap is on the change from the float response. That is stricter, but starts far from binding.
     """
@@ -48,7 +52,7 @@ def fenced(goal: Goal, exact: NDArray[Any], rounded: NDArray[Any], centred: bool
 
 
 def own_response(exact: NDArray[Any], rounded: NDArray[Any], bands: Sequence[Band]) -> CappedGoal:
-    """The goal of taps that state none, given the `bands` that their response shows.
+    """Make a goal for taps that came without one, from the `bands` that their response shows.
 
     Without stopbands: the least peak change in the response. With them: the lowest sidelobes, none above
     rounding's highest, while the response changes no more than rounding changes it. Only if that would cost

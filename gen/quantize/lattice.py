@@ -1,4 +1,9 @@
-"""Integer least squares: reduce a basis, then list the lattice points nearest a target."""
+"""Integer least squares: finds the whole numbers `x` that make ``‖matrix·x − wanted‖`` small.
+
+The vectors ``matrix·x`` form a lattice. `fit` changes to a nearly orthogonal basis of it (LLL reduction), and
+brings the problem to triangular form. `nearest` then fixes one coordinate at a time, last first, and keeps
+the best partial choices at each of those *levels*.
+"""
 
 from __future__ import annotations
 
@@ -33,7 +38,10 @@ class Nearest:
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """``‖matrix·x − wanted‖² = ‖triangle·z − target‖² + floor`` for every ``x = basis·z``."""
+    """A least-squares problem in triangular form.
+
+    For every ``x = basis·z``, ``‖matrix·x − wanted‖² = ‖triangle·z − target‖² + floor``.
+    """
 
     basis: Floats
     triangle: Floats
@@ -42,7 +50,7 @@ class Fit:
 
 
 def fit(matrix: NDArray[Any], wanted: NDArray[Any], basis: Floats) -> Fit:
-    """A real or complex least-squares problem over the lattice of `basis`, in a reduced basis of it."""
+    """Bring a real or complex problem, with `x` in the lattice of `basis`, to reduced triangular form."""
     size = basis.shape[1]
     upper = triangular(np.column_stack([matrix @ basis, wanted]))
     floor = float(np.sum(upper[size:, size] ** 2))

@@ -1,7 +1,8 @@
-"""The search for a long set, whose error matrix is never formed.
+"""The search for a long set, for which the matrix of frequencies × taps is too large to form.
 
-Its Gram matrix is Toeplitz, so one correlation gives it. A narrow beam on its Cholesky factor shapes the
-error as a noise-shaping modulator would, and a descent through FFTs then trims the peaks.
+The Gram matrix of the errors is Toeplitz, so one correlation gives it. A narrow beam search on its Cholesky
+factor shapes the error as a noise-shaping modulator would. For a peak goal, a descent that evaluates its
+steps by FFT then trims the peaks.
 """
 
 from __future__ import annotations
@@ -12,6 +13,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import linalg, sparse
 
+from tapwright.gen.fixed.whole import ceil_div
 from tapwright.gen.methods.response import Complexes
 from tapwright.gen.quantize import lattice
 from tapwright.gen.quantize.lattice import Floats
@@ -58,7 +60,7 @@ def _shaped(
     """A lattice point near the least ``Σ stiffness·|errors − centre|²``, a block of free words at a time."""
     structure = problem.structure
     point = structure.ideal.copy()
-    edges = np.linspace(0, structure.size, -(-structure.size // _BLOCK) + 1).round().astype(int)
+    edges = np.linspace(0, structure.size, ceil_div(structure.size, _BLOCK) + 1).round().astype(int)
     for start, end in pairwise(edges):
         block = slice(start, end)
         point[block] = problem.best[block]

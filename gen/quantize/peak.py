@@ -1,4 +1,4 @@
-"""The least peak error for a short set.
+"""The search for the least peak error, for a short set.
 
 The points that beat the best so far fill a polytope. Each round fits an ellipsoid to it, lists the
 lattice points nearest its centre, and walks the best of them downhill along short lattice vectors.

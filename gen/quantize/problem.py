@@ -1,4 +1,10 @@
-"""One set's search problem, in words: its errors at every frequency, and the best point so far."""
+"""One set's search problem: the error of any candidate, and the best candidate so far.
+
+A *point* is a candidate: a value, in LSBs, for each free word of the set's `Structure`. A *row* is one
+frequency of the goal. A point's *cost* is the goal's norm of its errors, and its *drift* is its distance from
+the float taps. It is *allowed* if it fits the word, has not drifted too far, and leaves some tap that is not
+zero. The searches keep drift down by charging a *price* for it in their least-squares fits.
+"""
 
 from __future__ import annotations
 
@@ -107,7 +113,7 @@ class Problem:
         return self.float_errors + self.change(points - self.structure.ideal)
 
     def thinned_rows(self) -> NDArray[np.intp]:
-        """Enough rows to see every ripple, with those at each edge and at the float response's crests."""
+        """Choose enough rows to see every ripple, with those at band edges and at the float error's peaks."""
         frequencies, weight = self.goal.frequencies, self.goal.weight
         count = len(frequencies)
         if count <= _FEWEST_ROWS:
@@ -122,7 +128,7 @@ class Problem:
         return np.unique(np.concatenate([np.arange(0, count, stride), edges, edges + 1, crests, [count - 1]]))
 
     def linear(self, rows: NDArray[np.intp]) -> tuple[NDArray[Any], NDArray[Any]]:
-        """These rows' errors as ``matrix·(x − ideal) + offset``, each turned to be real if all can be."""
+        """Express these rows' errors as ``matrix·(x − ideal) + offset``, rotated to be real if all can be."""
         goal = self.goal
         times = np.arange(self.length) if goal.times is None else goal.times
         matrix = goal.weight[rows, None] * (
@@ -135,6 +141,7 @@ class Problem:
         return system[:, :-1], system[:, -1]
 
     def costs(self, errors: NDArray[Any]) -> Floats:
+        """The goal's norm of each point's errors, leaving out the capped rows."""
         sizes = np.abs(errors[..., ~self.capped])
         return np.asarray(sizes.max(axis=-1) if self.goal.norm == "peak" else np.linalg.norm(sizes, axis=-1))
 
@@ -164,7 +171,7 @@ class Problem:
 
     @property
     def excess(self) -> float:
-        """The share of the best cost that the float weights do not have too."""
+        """The share of the best cost that quantization added to the float weights' own."""
         return 1 - self.float_cost / self.cost if self.cost else 0.0
 
     @property

@@ -1,8 +1,9 @@
-"""How low the peak error of a short set could go: branch and bound in a reduced basis.
+"""Proves a lower bound on the peak error of a short set, by branch and bound in a reduced basis.
 
-For any shares that sum to 1, ``Σ share·|error|²`` is at most the squared peak. So weighted least squares
-over the words still open bounds every point below a node, and Lawson's reweighting tightens that bound.
-All the nodes of a level are solved together. Those that the work does not cover leave the gap.
+For any shares that sum to 1, ``Σ share·|error|²`` is at most the squared peak. So weighted least squares over
+the words still open bounds every point below a node, and Lawson's reweighting tightens that bound. All the
+nodes of a level are solved together. If there are too many, some are dropped, and the lowest bound among
+those limits what is proved.
 """
 
 from __future__ import annotations

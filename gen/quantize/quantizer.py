@@ -1,4 +1,9 @@
-"""Float weights to integer taps: the word format, then rounding or the search."""
+"""The quantizer's entry point: chooses the taps' format, and then rounds or searches.
+
+Unless the spec says otherwise, the binary point goes where the largest tap just fits the word. The weights
+are scaled to that format, so that one unit is one LSB, and rounded. With ``method = "optimize"``, `search`
+then looks for better integers. Taps that were given as integers are used as they are, if they fit.
+"""
 
 from __future__ import annotations
 
@@ -28,13 +33,15 @@ class _Scaling:
 
 @dataclass(frozen=True, eq=False)
 class Quantized:
+    """The quantizer's result: the integer taps, and how near the optimum they are known to be."""
+
     coefficients: Coefficients
     # The share of the error that other words might still save: 0 for a proven optimum, None if not known.
     gap: float | None = None
 
 
 def quantize(design: Design, table: CoefficientsTable) -> Quantized:
-    """The integer taps that `table` asks for. Errors name its keys without the table."""
+    """Find the integer taps that `table` asks for. The caller adds ``coefficients.`` to an error's key."""
     _check_weights(design.weights)
     if table.floating_gain and table.method == "round":
         raise InputError(

@@ -1,4 +1,13 @@
-"""One search for every design. It knows goals, symmetry and exact zeros, and no kinds of filter."""
+"""The search for integer taps that have less error than plain rounding gives.
+
+Rounding each tap on its own spreads the error over all frequencies. Choosing the taps together can move it to
+where the design's `Goal` gives it least weight. The response is linear in the taps, so this is a search for
+the lattice point nearest to a target.
+
+Each set is searched on its own, starting from its rounded taps. A short set goes to `squared` or `peak`,
+according to the goal's norm, and a long one to `long`. Effort is counted in steps and not in seconds, so the
+result does not depend on the machine's speed. Nothing here knows the kinds of filter.
+"""
 
 from __future__ import annotations
 
@@ -40,7 +49,7 @@ _GAIN_SPAN = 0.15
 
 @dataclass(frozen=True, eq=False)
 class Found:
-    """Sets × taps × components, standing for `gain` times the weights."""
+    """The best integer taps found, sets × taps × components. They stand for `gain` times the weights."""
 
     words: NDArray[np.int64]
     gain: float
@@ -58,7 +67,7 @@ class _Set:
 def optimize(
     design: Design, exact: Weights, symmetry: Symmetry, word: Format, effort: Effort, floating_gain: bool
 ) -> Found:
-    """The best words found for `exact`: the design's weights in words, unrounded, with `symmetry` exact."""
+    """Search for the best taps. `exact` is the weights in LSBs, not rounded, and has `symmetry` exactly."""
     # One thread, because the order of a threaded sum, and so the last bit of it, depends on their number.
     with threadpool_limits(1):
         gains = [1.0, _best_gain(design, exact, symmetry, word, effort)] if floating_gain else [1.0]
@@ -189,7 +198,7 @@ def _pull_back(problem: Problem, start: Floats, bands: list[Band]) -> None:
 
 
 def _stake_db(problem: Problem, exact: NDArray[Any], rounded: NDArray[Any], bands: list[Band]) -> float:
-    """What rounding loses against float, by the goal and in any band. Endless if it misses a band's limit."""
+    """How many dB rounding loses against float, by the goal or in any band: infinite if it breaks a limit."""
     ratios = [problem.cost / problem.float_cost] if problem.excess < 0.999 else []
     if bands:
         for ideal, plain in zip(band_levels(exact, bands), band_levels(rounded, bands), strict=True):

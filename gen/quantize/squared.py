@@ -1,4 +1,8 @@
-"""The least squared error for a short set: a closest-vector problem, solved exactly where work allows."""
+"""The search for the least squared error, for a short set.
+
+This is a closest-vector problem. A beam search finds a good point, and for a very short set, or when a proof
+is asked for, the ellipsoid that holds every better point is then listed as far as the work allows.
+"""
 
 from __future__ import annotations
 

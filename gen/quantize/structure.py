@@ -1,4 +1,9 @@
-"""The integers that a search is free to choose, once symmetry, zeros and free multiplications are kept."""
+"""Finds the *free words* of a set: the integers that a search may choose.
+
+Mirrored taps share one free word. A tap that is exactly zero is *held* at its value, and so, where the goal
+permits, is a power of two, since neither needs a multiplier. The taps ``[a, 0, b, 0, a]`` thus have two free
+words. An exact null, such as an MTI's at DC, becomes a linear equation that they must meet.
+"""
 
 from __future__ import annotations
 
@@ -20,7 +25,7 @@ _CANDIDATES = 256
 
 @dataclass(frozen=True, eq=False)
 class Structure:
-    """One set's taps, in words, as ``held + spread·x`` for free whole numbers `x`."""
+    """One set's taps, in LSBs, as ``held + spread·x``, where `x` is the vector of free words."""
 
     held: NDArray[Any]
     spread: Any  # sparse, taps × free; entries are ±1 and ±j
@@ -52,7 +57,7 @@ def structure_of(
     zeros: tuple[tuple[int, ...], ...],
     hold_powers: bool,
 ) -> Structure:
-    """The structure of one set of unrounded words, which have `symmetry` exactly.
+    """Find the structure of `exact`: one set's weights in LSBs, which have `symmetry` exactly.
 
     With `hold_powers`, a part that is exactly a power of two stays one, as it needs no multiplier.
     """
@@ -90,14 +95,14 @@ def structure_of(
 def nearest_allowed(structure: Structure) -> Floats:
     """Rounding that keeps the structure: the nearest point that fits the word and meets the exact zeros."""
     rounded = np.clip(np.rint(structure.ideal), structure.lowest, structure.highest)
-    owed = -structure.zeros @ rounded
-    if not owed.any():
+    missing = -structure.zeros @ rounded
+    if not missing.any():
         return rounded
     chosen = np.unique(np.linspace(0, structure.size - 1, _MOST_ADJUSTED).round().astype(int))
-    step, basis = lattice.solve_integers(structure.zeros[:, chosen], owed)
-    if not np.array_equal(structure.zeros[:, chosen] @ step, owed):
+    step, basis = lattice.solve_integers(structure.zeros[:, chosen], missing)
+    if not np.array_equal(structure.zeros[:, chosen] @ step, missing):
         chosen = np.arange(structure.size)
-        step, basis = lattice.solve_integers(structure.zeros, owed)
+        step, basis = lattice.solve_integers(structure.zeros, missing)
     origin = rounded.copy()
     origin[chosen] += step
     if basis.shape[1] == 0:
