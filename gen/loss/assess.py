@@ -1,4 +1,9 @@
-"""What fixed point costs: figures for float, plainly rounded and final weights, and each limit's verdict."""
+"""Measures what fixed point costs, and checks each limit in the spec.
+
+Figures are computed for three *variants* of the taps: ``float``, as designed; ``rounded``, each to its
+nearest word; and ``fixed``, those in the hardware. Float against fixed is the loss, and rounded against fixed
+is what the quantizer's search won. The limits apply to ``fixed``.
+"""
 
 from __future__ import annotations
 
@@ -26,7 +31,7 @@ Variant = Literal["float", "rounded", "fixed"]
 
 
 def assess(resolved: Resolved) -> Assessment:
-    """All that can be said without a simulator."""
+    """Gather every figure, limit, plot, note and warning that needs no simulator."""
     filters = resolved.filters
     notes = [*resolved.spec.context.notes, *resolved.notes, *_search_notes(resolved)]
     warnings: list[str] = []
@@ -49,7 +54,7 @@ def assess(resolved: Resolved) -> Assessment:
 
 
 def compare(resolved: Resolved) -> tuple[Comparison, ...]:
-    """Every figure, for the three kinds of weights side by side."""
+    """Compute every figure for the three variants, side by side."""
     ideal, rounded = (
         {figure.key: float(figure.value) for _, figure in _staged_figures(resolved, variant)}
         for variant in ("float", "rounded")
@@ -70,12 +75,12 @@ def compare(resolved: Resolved) -> tuple[Comparison, ...]:
 
 
 def measure(resolved: Resolved, variant: Variant = "fixed") -> list[Figure]:
-    """The figures for one kind of weights."""
+    """Compute the figures for one variant."""
     return [figure for _, figure in _staged_figures(resolved, variant)]
 
 
 def requirements(resolved: Resolved, variant: Variant = "fixed") -> tuple[Requirement, ...]:
-    """The designs' own limits and those of ``[require]``, less any that `variant` has no figure for."""
+    """Check the designs' own limits and those of ``[require]``, less any that `variant` has no figure for."""
     held = []
     for designed in resolved.filters:
         held += design_requirements(designed, _at_design_scale(designed, variant))
@@ -91,7 +96,7 @@ def requirements(resolved: Resolved, variant: Variant = "fixed") -> tuple[Requir
 
 
 def _staged_figures(resolved: Resolved, variant: Variant) -> list[tuple[str, Figure]]:
-    """Each figure, after the name of its stage."""
+    """Compute the figures for one variant, each paired with the name of its stage."""
     datapath, found = resolved.datapath, dict[str, tuple[str, Figure]]()
 
     def add(stage: Stage, figures: Iterable[Figure], always_prefixed: bool = False) -> None:
@@ -177,7 +182,7 @@ def _values(designed: DesignedFilter, variant: Variant) -> Weights:
 
 
 def _at_design_scale(designed: DesignedFilter, variant: Variant) -> Weights:
-    """The weights as the designer knows them: without a floating gain, or integer words' binary point."""
+    """The variant's taps at the designer's scale: a floating gain or an added binary point is undone."""
     if variant == "float":
         return designed.design.weights
     scale = float(np.abs(designed.design.weights).max() / np.abs(_reference(designed, variant)).max())

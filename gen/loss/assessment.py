@@ -1,4 +1,4 @@
-"""All that can be said of a fixed-point filter without a simulator, as plain data with a JSON form.
+"""`Assessment`: the loss figures and the limits' verdicts, as plain data with a JSON form.
 
 JSON has no infinities, so a figure such as the SQNR of an exact filter is the string ``"inf"`` there.
 """
@@ -37,7 +37,7 @@ class Comparison:
 
 @dataclass(frozen=True)
 class Requirement:
-    """A limit from ``[require]`` or from a band, and the fixed-point value that it is held against."""
+    """A limit from ``[require]`` or from a band, beside the value that the filter reaches."""
 
     key: str  # as the spec spells it: ``require.snr_loss`` or ``filter.bands[1].attenuation``
     label: str
@@ -64,7 +64,7 @@ class Requirement:
 
 @dataclass(frozen=True, eq=False)
 class Overlay:
-    """One plot, drawn for each kind of weights. `rounded` is None where it would repeat `fixed`."""
+    """One plot for the float, rounded and final taps. `rounded` is None where it would repeat `fixed`."""
 
     key: str
     ideal: Plot | None
@@ -75,6 +75,8 @@ class Overlay:
 
 @dataclass(frozen=True, eq=False)
 class Assessment:
+    """All that can be said of a fixed-point datapath without a simulator. `assess` makes it."""
+
     figures: tuple[Comparison, ...]
     requirements: tuple[Requirement, ...] = ()
     plots: tuple[Overlay, ...] = ()

@@ -1,4 +1,10 @@
-"""The noise that fixed point adds, predicted from the taps and the formats alone."""
+"""Predicts the noise that fixed point adds, from the taps and the formats alone.
+
+There are two causes. The error in the taps grows with the signal, while rounding a sum adds a fixed power.
+`budget` carries both through the stages, and they give two figures. *SQNR* is the signal over the total
+error, for full-range white input. *SNR loss* is how much a signal in 1 LSB rms of input noise loses, through
+the rounding noise and through taps that no longer match it.
+"""
 
 from __future__ import annotations
 
@@ -17,7 +23,7 @@ OUTPUT_NOISE_KEYS = frozenset({"sqnr", "sqnr_output", "snr_loss", "snr_loss_outp
 
 @dataclass(frozen=True)
 class Budget:
-    """What a unit of white input power becomes at one point of a datapath, in its worst set."""
+    """The gain and the errors up to one point of a datapath, for white input and the worst set of taps."""
 
     gain: float = 1.0
     coefficient_error: float = 0.0  # power, as a share of the signal's
@@ -27,11 +33,16 @@ class Budget:
 
 
 def decibels(power_ratio: float) -> float:
+    """Convert a ratio of powers. `tapwright.gen.methods.response.decibels` is for amplitudes."""
     return 10 * math.log10(power_ratio) if power_ratio > 0 else -math.inf
 
 
 def rounding_error(dropped_bits: int, rounding: Rounding) -> tuple[float, float]:
-    """The error's mean and mean square, in output words, for sums that are spread evenly about zero."""
+    """Return the mean and the mean square of the rounding error in LSBs, for sums spread evenly about zero.
+
+    >>> rounding_error(1, "floor")  # the error is 0 or −1/2, equally often
+    (-0.25, 0.125)
+    """
     if dropped_bits <= 0:
         return 0.0, 0.0
     step = 2.0**-dropped_bits

@@ -1,4 +1,4 @@
-"""``[require]``: limits on figures, read in each figure's own unit."""
+"""Reads the ``[require]`` table. Each key names a figure, and its value is a limit in that figure's unit."""
 
 from __future__ import annotations
 

@@ -44,7 +44,7 @@ def design_requirements(designed: DesignedFilter, weights: Weights) -> list[Requ
 
 
 def _band_requirements(table: str, design: Design, weights: Weights) -> list[Requirement]:
-    """One for each limit that a band states, held against the worst set."""
+    """Check each ripple and attenuation that a band states, against the set that does worst."""
     if not any(band.ripple_db is not None or band.attenuation_db is not None for band in design.bands):
         return []
     levels = [band_levels(taps, design.bands) for taps in weights]
@@ -65,7 +65,7 @@ def _band_requirements(table: str, design: Design, weights: Weights) -> list[Req
 
 
 def error_plot(designed: DesignedFilter, weights: Weights, sample_rate: float | None) -> list[Plot]:
-    """Where in frequency the error went. Nothing for exact taps, or where frequency is not the axis."""
+    """Plot the response's error against frequency. There is no plot for exact taps, an MTI or an array."""
     ideal, traits = designed.design.weights, designed.filter.core.traits
     if traits.across_pulses or traits.by_element or ideal.shape[1] < 2 or np.array_equal(weights, ideal):
         return []
