@@ -18,6 +18,8 @@ from tapwright.gen.scene.scene_plan import Scene
 
 @dataclass(frozen=True, eq=False)
 class Echoes:
+    """The input for a core: a scene's pulses, and the phase at which each was transmitted."""
+
     pulses: list[Pulse]
     transmit_phasors: NDArray[np.complex128]  # one a pulse
     clipped: int  # words that the converter limited
@@ -29,7 +31,10 @@ class Echoes:
 
 
 def echoes(scene: Scene) -> Echoes:
-    """Each part has its own random stream, so leaving one out leaves the others as they were."""
+    """Draw the scene's samples.
+
+    Clutter, phase and noise each have a random stream, so leaving one out leaves the others as they were.
+    """
     clutter_rng, phase_rng, noise_rng = np.random.default_rng(scene.seed).spawn(3)
     burst, channels = scene.burst, scene.datapath.core.channels
     transmitted = phasors(phase_rng.random(scene.pulses) * scene.random_phase)
@@ -54,13 +59,14 @@ def echoes(scene: Scene) -> Echoes:
 
 
 def placed(scene: Scene, centre: float) -> NDArray[np.complex128]:
-    """One pulse's samples, empty but for the envelope with its middle nearest to `centre`."""
+    """Return one pulse's samples: zeros, but for a copy of the envelope centred nearest to `centre`."""
     index = np.arange(scene.samples) - _start(scene, centre)
     inside = (index >= 0) & (index < len(scene.envelope))
     return np.where(inside, scene.envelope[index * inside], 0j)
 
 
 def burst_envelope(scene: Scene) -> NDArray[np.complex128]:
+    """Return the burst's complex envelope over one pulse's samples."""
     burst = scene.burst
     if burst is None or not scene.steady_reference:
         return scene.burst_amplitude * placed(scene, scene.transmit_centre)
@@ -69,7 +75,7 @@ def burst_envelope(scene: Scene) -> NDArray[np.complex128]:
 
 
 def on_carrier(scene: Scene, envelope: NDArray[Any]) -> NDArray[np.float64]:
-    """Samples × channels × components, unrounded, for a complex envelope of samples × channels."""
+    """Put an envelope of samples × channels on the IF carrier, giving samples × channels × components."""
     signal = envelope * phasors((scene.carrier or 0.0) * np.arange(scene.samples))[:, None]
     is_complex = scene.datapath.input.complex
     return to_components(signal if is_complex else signal.real, is_complex)

@@ -1,7 +1,8 @@
-"""Passes a scene through the Verilog and the float chain, and measures what comes out.
+"""Passes a scene through the Verilog and the float model, and measures what comes out.
 
->>> scene = plan_scene(resolved, {"noise": 2, "targets": [{"bin": 7, "velocity": "20 m/s"}]})
->>> echoes(scene).pulses  # for the models, or for a simulator
+A target's Doppler is known, and so is the shape of its output from pulse to pulse. Fitting that shape in each
+bin separates the targets from the rest, which is clutter residue and noise. A second run without the clutter
+then gives the noise alone.
 """
 
 from __future__ import annotations
@@ -35,7 +36,7 @@ _TINY = 1e-30
 
 
 def measure_scene(resolved: Resolved, run: Run) -> SceneResult | None:
-    """Measure the spec's scene, if it has one. `run` is the Verilog, from reset."""
+    """Measure the spec's scene, if it has one. `run` passes pulses through the Verilog, from reset."""
     scene = plan_scene(resolved)
     return None if scene is None else measure(scene, run)
 
@@ -86,7 +87,7 @@ def measure(scene: Scene, run: Run) -> SceneResult:
 
 @dataclass(frozen=True, eq=False)
 class _Reading:
-    """One chain's output, split into the targets and the rest."""
+    """The output of the Verilog or of the float model, split into the targets and the rest."""
 
     bins: NDArray[Any]  # pulses × bins × channels
     noise_gain: float
@@ -96,7 +97,7 @@ class _Reading:
 
     @staticmethod
     def of(theory: Theory, sent: Echoes, weights: Weights, runs: list[NDArray[Any]]) -> _Reading:
-        """Fits every bin with each Doppler's known course, which also takes out the range sidelobes."""
+        """Fit each target's *course*, its output over the pulses. Every bin is fitted, to catch sidelobes."""
         scene = theory.scene
         dopplers = sorted({target.doppler for target in scene.targets})
         courses = np.zeros((len(runs[0]), len(dopplers)), np.complex128)
@@ -121,7 +122,7 @@ class _Reading:
 
 
 def _bins(path: Datapath, outputs: Iterable[Output], theory: Theory) -> NDArray[Any]:
-    """Pulses × bins × channels, in input words through taps at their real values."""
+    """Stack the outputs as pulses × bins × channels, scaled to the input's LSBs."""
     rows = [output.words for output in outputs if len(output.words)]
     expected, whole = theory.scene.pulses - path.priming, path.core.bins
     if len(rows) != expected or any(len(row) != whole for row in rows):

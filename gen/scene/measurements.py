@@ -13,7 +13,7 @@ from tapwright.gen.figures import Figure, Listing, Picture
 
 @dataclass(frozen=True)
 class Measured:
-    """One figure from the Verilog's output, from the float chain's for the same input, and from theory."""
+    """One figure from the Verilog's output, from the float model's for the same input, and from theory."""
 
     key: str
     label: str
@@ -26,6 +26,8 @@ class Measured:
 
 @dataclass(frozen=True, eq=False)
 class SceneResult:
+    """The figures measured on a scene, and its range-Doppler maps."""
+
     measured: tuple[Measured, ...]
     pictures: tuple[Picture, ...] = ()
     notes: tuple[str, ...] = ()

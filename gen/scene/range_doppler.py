@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tapwright.gen.figures import Picture
+from tapwright.gen.fixed.whole import ceil_div
 from tapwright.gen.methods.radar.clutter import steering
 from tapwright.gen.methods.radar.iq_figures import power_db
 from tapwright.gen.scene.scene_plan import bin_centres
@@ -42,7 +43,7 @@ def range_doppler(theory: Theory, stages: Mapping[str, tuple[str, NDArray[Any]]]
         ranges, y_label = delays * SPEED_OF_LIGHT / 2e3, "Range (km)"
     maps = {}
     for key, (_, bins) in stages.items():
-        rows = np.arange(0, bins.shape[1], -(-bins.shape[1] // _RANGES))
+        rows = np.arange(0, bins.shape[1], ceil_div(bins.shape[1], _RANGES))
         maps[key] = power_db(np.maximum.reduceat(np.abs(transform @ bins[-count:, :, 0]).T ** 2, rows))
     top = max(float(values.max()) for values in maps.values())
     bottom = min(top - 40, min(float(np.median(values)) for values in maps.values()) - 5)

@@ -1,4 +1,4 @@
-"""A scene with nothing left open: the ``[scene]`` table, filled in from the receiver that it tests."""
+"""Plans a scene: reads the ``[scene]`` table, and takes what it leaves open from the receiver under test."""
 
 from __future__ import annotations
 
@@ -16,6 +16,7 @@ from tapwright.gen.errors import InputError, located
 from tapwright.gen.fixed.burst import Burst
 from tapwright.gen.fixed.datapath import Datapath
 from tapwright.gen.fixed.fixed_filter import FixedFilter
+from tapwright.gen.fixed.whole import round_up
 from tapwright.gen.methods.radar.clutter import ClutterMethod, spectrum_nodes
 from tapwright.gen.methods.radar.iq_figures import bandwidth_3db, convolve
 from tapwright.gen.methods.radar.pulses import envelope
@@ -33,6 +34,8 @@ _IF_FILTER_BETA = 12.0  # of a Kaiser window: 118 dB down, past a transition of 
 
 @dataclass(frozen=True)
 class Target:
+    """A point target. Its Doppler is in cycles for each unit of the pulse intervals, usually Hz."""
+
     centre: float  # the sample at the middle of its echo
     bin: int  # the nearest
     doppler: float
@@ -51,6 +54,8 @@ class Clutter:
 
 @dataclass(frozen=True, eq=False)
 class Scene:
+    """All that is needed to draw a scene's samples. Amplitudes are in the input's LSBs."""
+
     datapath: Datapath
     train: SlowTime
     pulses: int
@@ -87,12 +92,13 @@ def burst_stage(datapath: Datapath) -> Burst | None:
 
 
 def bin_centres(datapath: Datapath) -> NDArray[Any]:
+    """Return the sample of a pulse that lies at the middle of each bin's window."""
     core = datapath.core
     return core.first_sample + core.bin_spacing * np.arange(core.bins) + (datapath.first.window - 1) / 2
 
 
 def plan_scene(resolved: Resolved, table: Mapping[str, Any] | None = None) -> Scene | None:
-    """The scene that `table` asks for, or else the spec's. A chain or an MTI has a default one."""
+    """Plan the scene in `table`, or else the spec's. A datapath with a burst or an MTI has a default one."""
     spec, path = resolved.spec, resolved.datapath
     table = spec.scene if table is None else table
     if table is None:
@@ -138,7 +144,7 @@ def _plan(resolved: Resolved, table: dict[str, Any]) -> Scene:
         pulse = _band_limited(pulse, carrier)
 
     lanes = core.samples_per_clock
-    samples = -(-path.first.samples_for(core.bins) // lanes) * lanes
+    samples = round_up(path.first.samples_for(core.bins), lanes)
     pulses = _pulse_count(keys, (samples + 2 * len(pulse)) * core.channels, mti)
     full_scale = float(path.input.highest)
     scene = Scene(

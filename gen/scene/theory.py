@@ -1,6 +1,6 @@
-"""What the float chain should make of a scene, from its taps and the scene's statistics alone.
+"""Predicts what the float model makes of a scene, from its taps and the scene's statistics alone.
 
-Powers and amplitudes are in input words, through taps at their real values.
+Powers and amplitudes are in the input's LSBs, passed through the taps at their real values.
 """
 
 from __future__ import annotations
@@ -21,6 +21,8 @@ from tapwright.gen.scene.scene_plan import Scene, Target, bin_centres, canceller
 
 
 class Theory:
+    """The expected levels of noise, clutter and targets. `front` is the filter that forms the range bins."""
+
     def __init__(self, scene: Scene) -> None:
         path = scene.datapath
         self.scene, self.mti = scene, canceller(path)
@@ -68,7 +70,7 @@ class Theory:
         return self.phase_noise + self.image
 
     def target_amplitude(self, target: Target) -> float:
-        """In its own bin, before the MTI."""
+        """The target's amplitude in its own bin, before the MTI."""
         if self.front is None:
             return target.amplitude
         core = self.front.core
@@ -77,7 +79,7 @@ class Theory:
 
     @cached_property
     def clutter_powers(self) -> NDArray[np.float64]:
-        """In each bin, before the MTI."""
+        """The clutter's power in each bin, before the MTI."""
         scene, clutter = self.scene, self.scene.clutter
         centres = bin_centres(scene.datapath)
         if clutter is None:
