@@ -1,1 +1,5 @@
-"""The mathematics and figures that the designers share."""
+"""The mathematics and figures that the designers share.
+
+Start with `response`, which most of the rest use. `bands`, `radar` and `wideband` each serve one family of
+designers.
+"""

@@ -1,4 +1,4 @@
-"""The design for taps that were made elsewhere."""
+"""Makes a `Design` from taps that were computed elsewhere, and checks and tidies any designer's weights."""
 
 from __future__ import annotations
 
@@ -41,7 +41,7 @@ def design_from_taps(taps: ArrayLike, bands: Sequence[BandKeys] | None, context:
 
 
 def judged_design(weights: Weights, stated: tuple[Band, ...], sample_rate: float | None) -> Design:
-    """A design that keeps this response, judged in the stated bands or else in those that it shows."""
+    """Make a design that is to keep this response. Without `stated` bands, they are inferred from it."""
     judged = [stated or inferred_bands(row) for row in weights]
     shown = [
         f"{'pass' if band.gain else 'stop'} {frequency_text(band.low, sample_rate)} to "
@@ -95,7 +95,7 @@ def real_if_possible(weights: Weights) -> Weights:
 
 
 def own_response_goal(taps: NDArray[Any], bands: Sequence[Band]) -> Goal:
-    """Keep the response as it is, most closely in the bands that have the least room."""
+    """Make the goal of keeping the response as it is, most closely in the bands with the least margin."""
     levels = band_levels(taps, bands)
     rooms = []
     for level, allowed in zip(levels, allowed_errors(bands), strict=True):
@@ -108,7 +108,7 @@ def own_response_goal(taps: NDArray[Any], bands: Sequence[Band]) -> Goal:
 
 
 def _at_own_gain(bands: Sequence[Band], words: NDArray[Any]) -> tuple[Band, ...]:
-    """Words carry no binary point, so the bands take their scale from them."""
+    """Scale the bands' gains to the response of integer taps, which carry no binary point."""
     main = max(bands, key=lambda band: band.gain)
     scale = sum(gain_range(words, main.low, main.high)) / 2 / main.gain
     return tuple(replace(band, gain=band.gain * (scale or 1.0)) for band in bands)

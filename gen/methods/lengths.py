@@ -9,9 +9,9 @@ from collections.abc import Callable, Sequence
 def fewest(
     excess_db: Callable[[int], float], lengths: Sequence[range], guess: float, db_per_tap: float
 ) -> int | None:
-    """The least length whose excess is not above zero, or None if there is none.
+    """Find the least length that meets a limit, or None. `excess_db` says by how much a length misses it.
 
-    Within each range of `lengths` the excess should fall, by roughly `db_per_tap`.
+    Within each range of `lengths`, such as the odd ones, the excess should fall by roughly `db_per_tap`.
     """
     best = None
     for candidates in lengths:

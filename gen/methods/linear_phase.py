@@ -15,7 +15,11 @@ from tapwright.gen.methods.response import Floats, phasors, response
 
 @dataclass(frozen=True)
 class LinearPhase:
-    """``H(f) = turn · A(f) · exp(−j2πf·(taps − 1)/2)``, with the real amplitude ``A = basis(f) @ x``."""
+    """One of the four types of linear-phase filter, at one length.
+
+    ``H(f) = turn · A(f) · exp(−j2πf·(taps − 1)/2)``, with the real amplitude ``A = basis(f) @ x``. The
+    entries of `x` are its *terms*: one for each pair of taps, and one for a middle tap that is not zero.
+    """
 
     taps: int
     antisymmetric: bool = False
@@ -50,7 +54,7 @@ class LinearPhase:
         )
 
     def basis(self, frequencies: ArrayLike) -> Floats:
-        """Frequencies × terms."""
+        """The cosine or sine of each term at each frequency, as frequencies × terms."""
         cycles = np.outer(np.asarray(frequencies), self.offsets)
         angles = 2 * np.pi * (cycles - np.rint(cycles))
         return np.asarray(np.sin(angles) if self.antisymmetric else np.cos(angles))

@@ -30,7 +30,7 @@ class Factorisation:
 
 
 def factorise(gram: Array, ridge: float = 0.0) -> Factorisation:
-    """With the least ridge, from `ridge` up, that float64 can resolve."""
+    """Factorise `gram`, adding the least ridge, from `ridge` up, with which float64 can resolve it."""
     norm = float(np.abs(gram).sum(axis=0).max())
     (reciprocal_condition,) = linalg.get_lapack_funcs(("pocon",), (gram,))
     while True:
@@ -69,7 +69,7 @@ def solve_toeplitz(column: Array, wanted: Array, scale: float) -> tuple[Array, b
 
 
 def _solved(column: Array, wanted: Array) -> Array:
-    """By Levinson's recursion, or by Cholesky where that fails its check or has many rows to repeat."""
+    """Solve by Levinson's recursion, or by Cholesky if that is inaccurate or there are many rows."""
     if len(wanted) <= max(1, len(column) // 64):
         solutions = [_levinson(column, row) for row in wanted]
         if all(solution is not None for solution in solutions):

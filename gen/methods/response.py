@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from tapwright.gen.figures import Curve, Plot
 from tapwright.gen.fixed.formats import Weights
+from tapwright.gen.fixed.whole import round_up
 
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
@@ -23,7 +24,11 @@ _BLOCK_ELEMENTS = 1 << 20
 
 
 def response(taps: ArrayLike, frequencies: ArrayLike) -> Complexes:
-    """``H(f) = Σ h[n]·exp(−j2πfn)`` along the last axis of `taps`, which becomes that of `frequencies`."""
+    """Evaluate ``H(f) = Σ h[n]·exp(−j2πfn)``. The last axis of `taps` becomes one of `frequencies`.
+
+    >>> np.abs(response([1, 1], [0, 0.25, 0.5])).round(3).tolist()
+    [2.0, 1.414, 0.0]
+    """
     weights, at = np.asarray(taps), np.atleast_1d(np.asarray(frequencies, np.float64))
     count = weights.shape[-1]
     # With n = coarse + fine, a frequency needs 2·√N exponentials instead of N.
@@ -127,7 +132,7 @@ def gain_range(taps: NDArray[Any], low: float, high: float) -> tuple[float, floa
 
 
 def group_delay(taps: NDArray[Any], frequencies: ArrayLike) -> Floats:
-    """In samples. Zero where the response is."""
+    """Return the group delay in samples, or zero where the response is zero."""
     plain = response(taps, frequencies)
     ramped = response(taps * np.arange(taps.shape[-1]), frequencies)
     return np.divide(ramped, plain, out=np.zeros_like(plain), where=plain != 0).real
@@ -208,7 +213,7 @@ def group_delay_plot(weights: Weights, low: float, high: float, sample_rate: flo
 
 
 def full_span(weights: Weights) -> tuple[float, float]:
-    """The frequencies that tell all: real taps mirror their positive half."""
+    """The range of frequencies that shows the whole response. Real taps need only the positive half."""
     return (-0.5 if np.iscomplexobj(weights) else 0.0), 0.5
 
 
@@ -221,7 +226,8 @@ def _outline(values: Floats) -> NDArray[np.intp]:
     if len(values) <= _PLOT_POINTS + 2:
         return np.arange(len(values))
     stretch = math.ceil(2 * len(values) / _PLOT_POINTS)
-    blocks = np.pad(values, (0, -len(values) % stretch), mode="edge").reshape(-1, stretch)
+    missing = round_up(len(values), stretch) - len(values)
+    blocks = np.pad(values, (0, missing), mode="edge").reshape(-1, stretch)
     starts = np.arange(len(blocks)) * stretch
     ends = [0, len(values) - 1]
     return np.unique(np.concatenate([ends, starts + blocks.argmax(axis=1), starts + blocks.argmin(axis=1)]))

@@ -1,4 +1,4 @@
-"""Several designs as the selectable sets of one."""
+"""Joins several designs into one, whose sets are chosen at run time. This serves the ``sets`` key."""
 
 from __future__ import annotations
 
@@ -42,7 +42,7 @@ class _Part:
 
 
 def stack(designs: Sequence[Design]) -> Design:
-    """Shorter sets get zeros at both ends, so that all have the same delay and keep their symmetry."""
+    """Join the designs. Shorter sets get zeros at both ends, which keeps their centres together."""
     first = designs[0]
     _check_alike(designs)
     length = max(design.weights.shape[1] for design in designs)

@@ -1,4 +1,4 @@
-"""How taps do in their bands: ripple, attenuation and the plots with their masks."""
+"""Measures the ripple and attenuation of taps in their bands, and plots them against the limits."""
 
 from __future__ import annotations
 

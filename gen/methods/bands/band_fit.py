@@ -32,6 +32,8 @@ class BandFitKeys(Table):
 
 @dataclass(frozen=True, eq=False)
 class Fit:
+    """Float taps at one length, with what the user should be told about them."""
+
     taps: Floats
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()

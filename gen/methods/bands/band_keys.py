@@ -41,7 +41,7 @@ BandList = Annotated[list[BandKeys], Field(min_length=1, max_length=limits.MAX_B
 def stated_bands(
     keys: Sequence[BandKeys], sample_rate: float | None, two_sided: bool = False
 ) -> tuple[Band, ...]:
-    """The bands in rising order, checked and weighted. Complex taps have `two_sided` ones."""
+    """Check the spec's bands, weight them, and sort them. `two_sided` allows negative frequencies."""
     for index, band in enumerate(keys):
         check_span(band.low, band.high, -0.5 if two_sided else 0.0, 0.5, sample_rate, f"bands[{index}]")
         if band.ripple is not None and band.gain == 0:
@@ -118,14 +118,14 @@ def band_grid(low: float, high: float, taps: int, density: int) -> Floats:
 
 
 def shares(frequencies: Floats) -> Floats:
-    """The width that each of these rising frequencies stands for in an integral."""
+    """Return the width that each of these rising frequencies stands for in an integral."""
     return np.diff(
         np.concatenate([frequencies[:1], (frequencies[1:] + frequencies[:-1]) / 2, frequencies[-1:]])
     )
 
 
 def band_goal(bands: Sequence[Band], taps: int, norm: Literal["peak", "squared"], turn: complex = 1) -> Goal:
-    """Each band's gain, times `turn`, at the delay of the middle tap. A squared norm is the integral."""
+    """Make the goal of meeting each band's gain, times the phase factor `turn`, at the middle tap's delay."""
     density = 32 if norm == "peak" and taps <= 256 else 16 if taps <= 1024 else 8
     grids = [band_grid(band.low, band.high, taps, density) for band in bands]
     weights = [

@@ -32,7 +32,7 @@ def least_squares(form: LinearPhase, bands: Sequence[Band]) -> Floats:
 
 
 def bounded(method: Method, bands: Sequence[Band], sample_rate: float | None, form: LinearPhase) -> Fit:
-    """A fit that stays bounded between the bands, and that float64 can resolve.
+    """Fit the bands with `method`, keeping the gain between them bounded and the problem within float64.
 
     Nothing holds the response in a gap, and in one much wider than the rest it can rise by hundreds of
     dB. Such gaps are narrowed. A length whose error would be below float64's is padded from a shorter one.

@@ -25,7 +25,7 @@ def _gaps(bands: Sequence[Band]) -> list[Band]:
 
 @dataclass(frozen=True, eq=False)
 class NotchFamily:
-    """All that the filters of one length and one pair of bands share, wherever their notches lie.
+    """The part of a notch design that depends on the length and the bands, but not on the notches.
 
     The best fit may narrow a notch a little at the price of a huge gain in a wide transition. Then the
     notch is made with `cautious`, in which the transition counts too.

@@ -11,6 +11,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from tapwright.gen.fixed.whole import ceil_div
 from tapwright.gen.methods.response import phasors
 
 ClutterMethod = Literal["exact", "direct", "interpolated"]
@@ -24,7 +25,7 @@ _SLOW_RATE = 24  # widths: the rate at which clutter is made before it is interp
 
 
 def spectrum_nodes(width: float, span: float) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Offsets from the clutter's centre and their shares of its power.
+    """Return quadrature nodes for the spectrum: offsets from its centre, and their shares of its power.
 
     A sum over them integrates ``|H|²`` over the spectrum for any filter up to `span` long. Unlike the
     double sum over the covariance, it has no cancellation, so it holds far past 100 dB.
@@ -36,7 +37,7 @@ def spectrum_nodes(width: float, span: float) -> tuple[NDArray[np.float64], NDAr
 
 
 def steering(frequencies: NDArray[np.float64], times: NDArray[np.float64]) -> NDArray[np.complex128]:
-    """Frequencies × times. Its product with weights that are `times` old is their response."""
+    """Return ``exp(−j2πft)`` as frequencies × times. Times weights of those ages, it gives their response."""
     return phasors(-np.outer(frequencies, times))
 
 
@@ -91,7 +92,7 @@ def draw_clutter(
     if method == "exact":
         offsets, shares = spectrum_nodes(width, times[-1])
         tones = noise(len(offsets)) * np.sqrt(shares)[:, None]
-        blocks = np.array_split(times, -(-len(times) * len(offsets) // 1_000_000))
+        blocks = np.array_split(times, ceil_div(len(times) * len(offsets), 1_000_000))
         return np.concatenate([steering(offsets, -block).T @ tones for block in blocks])
     if method == "direct":
         # The noise runs at the mean pulse rate, kept between 24 and 4096 widths.

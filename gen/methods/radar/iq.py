@@ -98,6 +98,7 @@ def iq_taps(
 
 
 def iq_design(taps: NDArray[Any], receiver: Receiver) -> Design:
+    """Make the design for one set of I/Q taps, with the goal, figures and plots that suit `receiver`."""
     weights = taps[np.newaxis]
     symmetry = Symmetry.REVERSED if Symmetry.REVERSED.holds(taps) else Symmetry.of(taps)
     return Design(
@@ -113,7 +114,7 @@ def iq_design(taps: NDArray[Any], receiver: Receiver) -> Design:
 
 
 def _goal(taps: NDArray[Any], receiver: Receiver) -> Goal:
-    """Stay at the float response, and push the error to where it does least harm."""
+    """Make the goal of keeping the float response, with the error pushed to where it does least harm."""
     count, carrier = grid_size(len(taps), 4), receiver.if_frequency or 0.0
     frequencies: NDArray[Any] = np.fft.fftfreq(count)
     if receiver.compresses:

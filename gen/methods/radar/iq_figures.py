@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from tapwright.gen.figures import Curve, Figure, Plot
 from tapwright.gen.fixed.formats import Weights
+from tapwright.gen.fixed.whole import ceil_div
 from tapwright.gen.methods.response import frequency_unit, grid_size, magnitude_plot, phasors, response
 
 FAR_BANDWIDTHS = 5  # sidelobes this many 3 dB widths from the centre count as far
@@ -75,7 +76,7 @@ def sidelobes_db(power: NDArray[np.float64], lobe: slice) -> tuple[float, float]
 
 @dataclass(frozen=True, eq=False)
 class Receiver:
-    """What a filter is judged against. Frequencies are in cycles a sample."""
+    """The carrier and pulse that an I/Q filter is measured with. Frequencies are in cycles a sample."""
 
     if_frequency: float | None  # None at baseband
     pulse: NDArray[Any] | None  # the complex envelope
@@ -99,7 +100,7 @@ class Receiver:
         return convolve(self.baseband(taps), self.pulse)
 
     def figures(self, weights: Weights, designed: Weights) -> list[Figure]:
-        """Regions such as the main lobe come from the `designed` taps, so all word lengths share them."""
+        """Measure `weights`. Regions such as the main lobe come from `designed`, so all widths share them."""
         taps = weights[0]
         power = power_response(self.baseband(taps))
         offsets = np.arange(len(power)) / len(power) - 0.5
@@ -151,7 +152,7 @@ class Receiver:
         power = power_response(taps)
         offsets = np.arange(len(power)) / len(power) - 0.5
         near = np.flatnonzero(np.abs(offsets) <= 8 * bandwidth_3db(self.baseband(designed[0])))
-        near = near[:: -(-len(near) // _PLOT_POINTS)]
+        near = near[:: ceil_div(len(near), _PLOT_POINTS)]
         band = Curve("", offsets[near] * per_cycle, power_db(power[near] / power.max()))
         x_label = f"Offset from the carrier ({unit})"
         found = [

@@ -1,4 +1,8 @@
-"""Filters from pulse to pulse: their clock, and what they do to clutter and to moving targets."""
+"""Filters from pulse to pulse: their clock, and what they do to clutter and to moving targets.
+
+*Slow time* runs from pulse to pulse within one range bin. With a *stagger* the intervals between pulses
+differ, and repeat in a cycle. Each place in that cycle is a *phase*, and has its own set of weights.
+"""
 
 from __future__ import annotations
 
@@ -109,6 +113,8 @@ class SlowTimeKeys(Table):
 
 @dataclass(frozen=True, eq=False)
 class SlowTime:
+    """A pulse train and its clutter, which give the figures and plots of any weights across pulses."""
+
     intervals: tuple[float, ...]
     timed: bool = False  # whether the intervals are seconds
     wavelength: float | None = None
@@ -125,14 +131,14 @@ class SlowTime:
 
     @property
     def speed_unit(self) -> tuple[float, str]:
-        """What one unit of Doppler is shown as, and the unit shown."""
+        """The factor from Doppler to the unit in which it is shown, and that unit's name."""
         if self.wavelength:
             return self.wavelength / 2, "m/s"
         return 1.0, "Hz" if self.timed else "cycles/unit"
 
     @cached_property
     def blind_doppler(self) -> float:
-        """The least Doppler that turns a whole number of times in every interval."""
+        """The first blind speed's Doppler: the least that makes whole cycles in every interval."""
         shortest = min(self.intervals)
         ratios = (Fraction(interval / shortest).limit_denominator(1_000_000) for interval in self.intervals)
         return min(math.lcm(*(ratio.denominator for ratio in ratios)), 10**100) / shortest
@@ -178,7 +184,7 @@ class SlowTime:
         return found
 
     def _deepest_dip(self, weights: Weights) -> tuple[float, float, float] | None:
-        """Its Doppler, its depth below the mean response, and how far the search went."""
+        """Find the deepest dip in the velocity response: its Doppler, its depth, and how far was searched."""
         if self.blind_doppler < 1.01 * self.pulse_rate:
             return None
         step = self.pulse_rate / (16 * weights.shape[1])

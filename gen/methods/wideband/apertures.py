@@ -33,7 +33,7 @@ class Taper(Choice):
     terms: int = Field(3, ge=1, le=16, description="`cosine_series`, `taylor`: sidelobes held at that level.")
 
     def weights(self, elements: int) -> Floats:
-        """For evenly spaced elements, each in the middle of its share of the aperture."""
+        """Sample the taper for evenly spaced elements, each in the middle of its share of the aperture."""
         y = (np.arange(elements) - (elements - 1) / 2) / elements
         match self.kind:
             case "uniform":

@@ -29,7 +29,10 @@ _GRATING = 10 ** (-3 / 20)
 
 @dataclass(frozen=True, eq=False)
 class Beam:
-    """Directions are ``u = sin(angle)``. Frequencies are in cycles a sample from the carrier."""
+    """An array, and the beam that is wanted from it. It measures and plots any weights.
+
+    Directions are ``u = sin(angle)``. Frequencies are in cycles a sample from the carrier.
+    """
 
     kind: BeamKind
     positions: Floats  # in wavelengths at the carrier

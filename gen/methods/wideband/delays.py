@@ -50,7 +50,7 @@ class SignalKeys(Table):
     )
 
     def band(self, sample_rate: float | None, widest: float = 1.0) -> float:
-        """The two-sided bandwidth in cycles a sample, where `widest` is what no oversampling leaves."""
+        """The two-sided bandwidth in cycles a sample. `widest` is its value at an oversampling of 1."""
         if self.bandwidth is None:
             return widest / self.oversampling
         if "oversampling" in self.model_fields_set:
@@ -122,7 +122,10 @@ class DelayKeys(FitKeys):
 
 @dataclass(frozen=True, eq=False)
 class DelayFit:
-    """The error ``∫|H·G − exp(−j2πf·delay)|²·S df`` of each set, as a sum over quadrature nodes."""
+    """The least-squares fit of taps ``H`` to a delay, through a channel ``G``, for a spectrum ``S``.
+
+    Each set's error is ``∫|H·G − exp(−j2πf·delay)|²·S df``, computed as a sum over quadrature nodes.
+    """
 
     taps: int
     frequencies: Floats
@@ -138,7 +141,7 @@ class DelayFit:
         channel: Callable[[Floats], Complexes] = lambda f: np.ones(len(f), np.complex128),
         channel_knots: Floats | None = None,
     ) -> DelayFit:
-        """`delays` count from the middle tap."""
+        """Set up the fit, with one set for each of `delays`, which count from the middle tap."""
         totals = (taps - 1) / 2 + np.asarray(delays)
         frequencies, power = density.quadrature(taps + np.abs(delays).max(), channel_knots)
         if len(totals) * len(frequencies) > limits.MAX_FIT_POINTS:
@@ -180,7 +183,7 @@ def fit_error(error_db: float) -> Figure:
 
 
 def flatness(left: Complexes) -> list[Figure]:
-    """The figures of what is left of a response once the wanted one is divided out."""
+    """Give the worst gain and phase errors of `left`, a response with the wanted one divided out."""
     # Rounded, so that an exactly linear phase shows as zero and not as float noise.
     gain, phase = (
         round(float(np.abs(part).max()), 10) for part in (decibels(left), np.angle(left, deg=True))

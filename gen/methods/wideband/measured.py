@@ -1,4 +1,4 @@
-"""A power spectrum or a complex response against frequency, from an instrument's file."""
+"""Reads a measured power spectrum or complex response, against frequency, from an instrument's file."""
 
 from __future__ import annotations
 

@@ -59,7 +59,7 @@ class Spectrum(Choice):
         return self
 
     def density(self, bandwidth: float, sample_rate: float | None) -> Density:
-        """For a two-sided `bandwidth` in cycles a sample. A file brings its own."""
+        """Make the density for a two-sided `bandwidth` in cycles a sample. A file brings its own band."""
         if self.path is not None:
             return _measured(self.path, sample_rate)
         half = bandwidth / 2
