@@ -1,7 +1,8 @@
 """One small module for each kind of filter.
 
-A module has `Keys`, the pydantic model of its table less ``kind``; ``design(keys, context)``, which
-returns a `Design`; and `TEMPLATE`, a commented spec that runs as it is.
+A module has `Keys`, the pydantic model of its table less ``kind``; ``design(keys, context)``, which returns a
+`Design`; and `TEMPLATE`, a commented spec that runs as it is. The first line of its docstring is shown to
+users. Start with `equiripple`, which is short. The mathematics is in `tapwright.gen.methods`.
 """
 
 from __future__ import annotations
@@ -52,6 +53,7 @@ class SetsKeys(Table):
 
 
 def designer(kind: Any) -> ModuleType:
+    """Import the module that designs this `kind` of filter."""
     if kind not in KINDS:
         problem = "missing" if kind is None else f"{kind!r} is not a kind of filter"
         raise InputError(f"{problem}. {nearest(str(kind), KINDS)}", "kind")

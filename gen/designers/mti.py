@@ -77,7 +77,7 @@ def design(keys: Keys, context: Context) -> Design:
 
 
 def from_filter(table: dict[str, Any], train: SlowTime, context: Context) -> Design:
-    """Any filter as slow-time weights: the same set in every phase, unless it has one for each."""
+    """Use another kind of filter across pulses: the same set in every phase, unless it has one for each."""
     if table.get("kind") == "mti":
         raise InputError("name another kind of filter here, or use the canceller's keys directly.", "kind")
     inner = designers.design(table, replace(context, sample_rate=train.pulse_rate if train.timed else None))
@@ -146,7 +146,7 @@ def _maximally_flat(ages: NDArray[np.float64]) -> NDArray[np.float64]:
 
 
 def _optimum(ages: NDArray[np.float64], width: float) -> NDArray[np.float64]:
-    """The covariance's smallest eigenvector, from its square root: the matrix itself ends at 150 dB."""
+    """Find the clutter covariance's smallest eigenvector from its square root, which resolves past 150 dB."""
     offsets, shares = spectrum_nodes(width, ages[-1])
     root = steering(offsets, ages) * np.sqrt(shares)[:, None]
     _, values, vectors = np.linalg.svd(np.vstack([root.real, root.imag]), full_matrices=False)
@@ -162,7 +162,7 @@ def _optimum(ages: NDArray[np.float64], width: float) -> NDArray[np.float64]:
 def _goal(
     taps: NDArray[Any], ages: NDArray[np.float64], train: SlowTime, zeros: tuple[tuple[int, ...], ...]
 ) -> Goal:
-    """Leave what the float set leaves of the clutter; among sets that do, stay nearest to it."""
+    """Make the goal of keeping the float set's response to the clutter, and else of staying near that set."""
     offsets, shares = spectrum_nodes(train.judged_width, ages[-1])
     clutter = steering(train.clutter_doppler + offsets, ages)
 

@@ -179,7 +179,7 @@ def _clear_of(bands: Sequence[Band], notches: Sequence[float], reach: float) -> 
 
 
 def _width(taps: Floats, notch: float) -> float:
-    """Between the nearest −3 dB points, or 0 for a notch that is not so deep or not in a passband."""
+    """Measure a notch between its −3 dB points. It is 0 for one that is not so deep, or not in a passband."""
     offsets = np.linspace(0, 4 / len(taps), 257)
     width = 0.0
     for side in (offsets, -offsets):

@@ -15,6 +15,7 @@ from tapwright.gen.errors import InputError
 from tapwright.gen.figures import Figure, Plot
 from tapwright.gen.fixed.formats import Weights
 from tapwright.gen.fixed.symmetry import Symmetry
+from tapwright.gen.fixed.whole import round_up
 from tapwright.gen.methods.given import tidied
 from tapwright.gen.methods.response import (
     Floats,
@@ -74,7 +75,7 @@ class Keys(DelayKeys):
 
 @dataclass(frozen=True, eq=False)
 class _Resampler:
-    """Frequencies are in cycles an input sample. From `stop` up, the input would alias."""
+    """Fits and measures the phases. Frequencies are in cycles an input sample; from `stop` up they alias."""
 
     keys: Keys
     up: int
@@ -113,7 +114,8 @@ class _Resampler:
         )
 
     def error_db(self, fit: DelayFit, weights: Weights) -> float:
-        phases = np.pad(weights[0], (0, -weights.size % self.up)).reshape(-1, self.up).T
+        missing = round_up(weights.size, self.up) - weights.size
+        phases = np.pad(weights[0], (0, missing)).reshape(-1, self.up).T
         return power_decibels(float(fit.errors(phases).mean()))
 
     def goal(self, fit: DelayFit, weights: Weights) -> Goal:
