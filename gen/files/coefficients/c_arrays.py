@@ -10,6 +10,7 @@ from tapwright.gen.files.coefficients.matlab import read_description
 from tapwright.gen.files.coefficients.tap_file import Reading, Taps, refuse_iir
 from tapwright.gen.files.parsing.matfile import choose_variable
 from tapwright.gen.files.parsing.numerals import Number, Token, check_count, line_at, tokens, without_comments
+from tapwright.gen.fixed.whole import round_up
 
 SIGNATURE = re.compile(r"\][^=;{}\[\n]{0,60}=\s*+\{")
 
@@ -41,7 +42,7 @@ def read_c(text: str, reading: Reading) -> Taps:
     names = halves or [choose_variable(sizes, reading.variable, reading.option("variable", "NAME"))]
     array = arrays[names[0]]
     typed = re.search(r"(?:int|\bq|\b[su])(8|16|32|64|7|15|31)(?:_t)?\b", array.type, re.IGNORECASE)
-    type_bits = -(-int(typed[1]) // 8) * 8 if typed else 16 if re.search(r"\bshort\b", array.type) else None
+    type_bits = round_up(int(typed[1]), 8) if typed else 16 if re.search(r"\bshort\b", array.type) else None
     parts = [_numbers(arrays[name], type_bits, reading) for name in names]
     sets = parts[0]
     if halves:

@@ -10,6 +10,7 @@ from tapwright.gen import limits
 from tapwright.gen.errors import InputError
 from tapwright.gen.files.coefficients.tap_file import Reading, Taps
 from tapwright.gen.files.parsing.numerals import Token, check_count, line_at, tokens, without_comments
+from tapwright.gen.fixed.whole import ceil_div
 
 MIF_SIGNATURE = re.compile(
     r"\bCONTENT\b(?s:.{0,200}?)\bBEGIN\b|^[ \t]*+DATA_RADIX[ \t]*+=", re.IGNORECASE | re.MULTILINE
@@ -73,7 +74,7 @@ def read_hex(text: str, reading: Reading) -> Taps:
                 f"the records hold up to {longest} bytes at byte addresses, so the width is unknown. "
                 f"Give it with {reading.option('bits')}; each word is read with its highest byte first."
             )
-        size, address_unit = -(-reading.bits // 8) if reading.bits else longest, 1
+        size, address_unit = ceil_div(reading.bits, 8) if reading.bits else longest, 1
         if size > 1:
             reading.notes.append(f"Addresses count bytes. Each word is {size} bytes, the highest first.")
     first = records[0][0] * address_unit
@@ -99,7 +100,7 @@ def read_hex(text: str, reading: Reading) -> Taps:
 
 def write_hex(taps: Taps) -> str:
     """One word a record at word addresses, as Quartus wants, with the sign extended to whole bytes."""
-    size, lines = -(-taps.width // 8), []
+    size, lines = ceil_div(taps.width, 8), []
     for address, word in enumerate(taps.parts.ravel().tolist()):
         if address and address % 0x10000 == 0:
             lines.append(_record(0, _LINEAR, (address >> 16).to_bytes(2)))

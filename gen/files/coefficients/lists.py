@@ -25,6 +25,7 @@ _JSON_NAMES = ("taps", "coefficients", "h", "b")
 
 
 def read_list(text: str, reading: Reading) -> Taps:
+    """Read decimal taps from a table, or from a list in brackets."""
     code = without_comments(text, line=r"#|%|//|\.\.\.[ \t]*+(?m:$)|```")
     if re.search(r"(?im)^[ \t]*+(?:a|den|denominator)[ \t]*+[=:,]", code) and re.search(
         r"(?im)^[ \t]*+(?:b|num|numerator)[ \t]*+[=:,]", code
@@ -51,14 +52,14 @@ def read_list(text: str, reading: Reading) -> Taps:
 
 
 def read_fir_ii(text: str, reading: Reading) -> Taps:
-    """One bank a line, whatever the shape."""
+    """Read Intel FIR II text, in which each line is one set."""
     return reading.taps(
         [[piece.number() for piece in tokens(content, line)] for line, content in content_lines(text)]
     )
 
 
 def table_sets(table: NumberTable, reading: Reading) -> NDArray[Any]:
-    """Sets × taps, or with components too: columns where they have headings, and otherwise rows."""
+    """Arrange a table as sets × taps, or with components too. Sets are headed columns, or else rows."""
     values, header = table.values, table.header
     rows, count = values.shape
     if reading.column is not None:
@@ -107,7 +108,7 @@ def write_fir_ii(taps: Taps) -> str:
 
 
 def read_json(text: str, reading: Reading) -> Taps:
-    """What `write_json` writes, a bundle's manifest, or a list."""
+    """Read what `write_json` writes, a bundle's manifest, or a bare list."""
     document = parse_json(text)
     if isinstance(document, dict) and "format" in document and "core" in document:
         fixed = manifest_from(document).datapath.filter.coefficients

@@ -12,6 +12,7 @@ import numpy as np
 from tapwright.gen.errors import InputError
 from tapwright.gen.files.coefficients.tap_file import Reading, Taps, refuse_iir
 from tapwright.gen.files.parsing.numerals import Number, Token, tokens
+from tapwright.gen.fixed.whole import ceil_div
 
 FCF_SIGNATURE = re.compile(
     r"^%[ \t]*+(?:Coefficient Format|Discrete-Time|.{0,40}MATLAB\(R\))|^(?:Numerator|SOS Matrix):[ \t]*+$",
@@ -114,7 +115,7 @@ def _radix(comments: str, pieces: list[Token], word: WordFormat | None) -> int:
     if stated := re.search(r"Coefficient Format *: *(dec|hex|bin)", comments, re.IGNORECASE):
         return {"dec": 10, "hex": 16, "bin": 2}[stated[1].lower()]
     for radix, digit, digit_bits in ((2, "[01]", 1), (16, "[0-9a-fA-F]", 4)):
-        digits = -(-(word.bits if word else 64) // digit_bits)
+        digits = ceil_div(word.bits if word else 64, digit_bits)
         if all(re.fullmatch(f"{digit}{{{digits}}}", piece.text) for piece in pieces):
             return radix
     return 10

@@ -14,7 +14,7 @@ _SIZED = re.compile(r"(\d{1,3})'[sS]?([hHbB])(\w+)")
 
 
 def word_radix(text: str, reading: Reading) -> int | None:
-    """2 or 16 if the text is a list of words in that radix, and None if it is for the decimal reader."""
+    """Return the radix if the text is a list of words such as hex ones, or None if it should be decimal."""
     if reading.radix:
         return None if reading.radix == 10 else reading.radix
     if reading.stamped.get("radix") in (2, 16):

@@ -15,6 +15,7 @@ from tapwright.gen.errors import InputError
 from tapwright.gen.files.parsing.delimited import as_array
 from tapwright.gen.files.parsing.numerals import Number, Token, check_count
 from tapwright.gen.fixed.formats import signed_bits, to_components
+from tapwright.gen.fixed.whole import ceil_div
 
 RADIX_NAMES = {2: "binary", 8: "octal", 10: "decimal", 16: "hex"}
 
@@ -33,6 +34,7 @@ class Taps:
 
     @property
     def whole(self) -> bool:
+        """Whether the taps are integers."""
         return self.parts.dtype.kind == "i"
 
     @property
@@ -41,12 +43,12 @@ class Taps:
 
     @property
     def width(self) -> int:
-        """Of whole numbers: the stated width, or else the least that holds them."""
+        """The bits in an integer tap: the stated width, or else the least that holds them all."""
         return self.bits or max(2, signed_bits(int(self.parts.min()), int(self.parts.max())))
 
     @property
     def stamp(self) -> str:
-        """A comment for formats that hold only a flat list of words, from which they read back whole."""
+        """A comment that records the taps' shape and format, so that a flat list reads back as it was."""
         facts = {"sets": len(self.parts), "complex": int(self.complex)}
         if self.whole and self.bits:
             facts["bits"] = self.bits
@@ -86,7 +88,7 @@ class Taps:
 
 @dataclass
 class Reading:
-    """One file being read: what the user says of it, and what the reader has to say back."""
+    """The state of reading one file: the user's options, and the notes and warnings for the user."""
 
     bits: int | None = None
     radix: int | None = None
@@ -178,7 +180,7 @@ class Reading:
         bits: int | None = None,
         fraction_bits: int | None = None,
     ) -> Taps:
-        """Sets of numbers, split and paired as the user or the file's stamp says."""
+        """Make `Taps` of the numbers, split into sets and paired as the user or the file's stamp says."""
         sets = values if isinstance(values, np.ndarray) else _rectangular(values)
         if sets.size == 0:
             raise InputError("there are no taps in the file.")
@@ -229,7 +231,7 @@ class Reading:
 def word_digits(taps: Taps, radix: int) -> list[str]:
     """Every word in binary, or in hex with its sign extended to whole digits."""
     digit_bits = radix.bit_length() - 1
-    digits = -(-taps.width // digit_bits)
+    digits = ceil_div(taps.width, digit_bits)
     mask = (1 << digits * digit_bits) - 1
     return [
         format(word & mask, f"0{digits}{'b' if radix == 2 else 'x'}") for word in taps.parts.ravel().tolist()

@@ -20,7 +20,7 @@ PCM_24 = np.dtype("V3")
 
 @dataclass(frozen=True)
 class StoredArray:
-    """Reads by seeking. A memory map would be simpler, but its pages count as the process's memory."""
+    """An array in a file, read by seeking. A memory map's pages would count as the process's memory."""
 
     file: IO[bytes]
     offset: int
@@ -96,7 +96,7 @@ def open_npy(file: IO[bytes]) -> StoredArray:
 
 
 def npy_header(dtype: np.dtype[Any], shape: tuple[int, ...]) -> bytes:
-    """NumPy leaves room for the first length to grow, so this can be written again once that is known."""
+    """Make a ``.npy`` header. It has room for the first length to grow, so it can be rewritten in place."""
     header = io.BytesIO()
     npy.write_array_header_1_0(
         header, {"descr": npy.dtype_to_descr(dtype), "fortran_order": False, "shape": shape}

@@ -1,4 +1,8 @@
-"""Rows of numbers in text, as spreadsheets, scripts and people save them."""
+"""Reads rows of numbers from text, as spreadsheets, scripts and people save them.
+
+The first rows are tried in each `Dialect`, and the best fit gives the separator and the decimal mark. What
+could be read in two ways, such as ``1,234``, is refused unless the rest of the file decides it.
+"""
 
 from __future__ import annotations
 
@@ -42,6 +46,8 @@ class RaggedError(InputError):
 
 @dataclass(frozen=True)
 class Dialect:
+    """How a file separates its cells, and whether it writes decimal commas."""
+
     separator: str  # a pattern
     decimal_comma: bool = False
 
@@ -84,7 +90,10 @@ class Layout:
 
 
 def read_rows(pieces: Iterable[str]) -> tuple[Layout, Iterator[NDArray[Any]]]:
-    """The layout, and blocks of rows × columns: int64 where all are whole. Each piece ends with a line."""
+    """Read text that comes in `pieces` of whole lines. Return its layout, and blocks of rows × columns.
+
+    A block is int64 if all its numbers are whole.
+    """
     texts = (plain_punctuation(piece) for piece in pieces)
     head = "".join(itertools.islice(texts, 2))
     layout = _find_layout(head)
@@ -113,7 +122,7 @@ def content_lines(text: str, first_line: int = 1) -> Iterator[tuple[int, str]]:
 
 
 def _with_point(cell: str) -> str:
-    """Beside decimal commas a point may mark thousands, so it is made unreadable, to be refused."""
+    """Change a decimal comma to a point. A point already there may mark thousands, so it is made to fail."""
     if "." in cell:
         return cell if parse_number(cell) is None else f"{cell} (among decimal commas)"
     pointed = cell.replace(",", ".")

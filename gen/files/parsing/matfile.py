@@ -19,6 +19,7 @@ import numpy as np
 
 from tapwright.gen.errors import InputError, nearest, shown
 from tapwright.gen.files.parsing.arrays import StoredArray
+from tapwright.gen.fixed.whole import round_up
 
 HEADER_BYTES = 128
 
@@ -101,7 +102,7 @@ def mat_part_tag(dtype: np.dtype[Any], shape: tuple[int, ...]) -> bytes:
 
 
 def _packed(kind: int, data: bytes) -> bytes:
-    return struct.pack("<II", kind, len(data)) + data + bytes(-len(data) % 8)
+    return struct.pack("<II", kind, len(data)) + data.ljust(round_up(len(data), 8), b"\0")
 
 
 def _version_5(
@@ -130,7 +131,7 @@ def _elements(file: IO[bytes], outer: _Element, order: str) -> Iterator[_Element
             element, position = _Element(kind & 0xFFFF, position + 4, kind >> 16), position + 8
         else:
             element = _Element(kind, position + 8, size)
-            position += 8 + size + (0 if kind == _COMPRESSED else -size % 8)
+            position += 8 + (size if kind == _COMPRESSED else round_up(size, 8))
         if element.start + element.size > end:
             raise ValueError
         yield element

@@ -25,6 +25,8 @@ from tapwright.gen.files.parsing.text import decode, read_bytes
 
 @dataclass(frozen=True, eq=False)
 class NumberTable:
+    """The numbers in a file, with their headings and what was assumed in reading them."""
+
     values: NDArray[Any]  # rows × columns, all finite
     header: tuple[str, ...] = ()  # one heading a column, if the file has them
     notes: tuple[str, ...] = ()  # what was assumed or skipped
@@ -77,7 +79,7 @@ def read_table(path: Path) -> NumberTable:
 
 
 def text_table(text: str) -> NumberTable:
-    """Whole numbers stay int64."""
+    """Read a table from text. If all its numbers are whole, they stay int64."""
     check_length(text)
     layout, blocks = read_rows([text])
     values = np.concatenate(list(blocks))
@@ -105,6 +107,7 @@ def load_small(array: StoredArray) -> NDArray[Any]:
 
 
 def counts_rows(column: NDArray[Any]) -> bool:
+    """Whether a column only numbers the rows, from 0 or from 1."""
     return bool(column[0] in (0, 1) and np.array_equal(column, column[0] + np.arange(len(column))))
 
 

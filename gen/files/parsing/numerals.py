@@ -1,4 +1,4 @@
-"""One number as files spell it. Stricter than `float`, which also takes ``nan`` and ``1_0``."""
+"""Parses one number as files spell it. It is stricter than `float`, which also takes ``nan`` and ``1_0``."""
 
 from __future__ import annotations
 
@@ -27,6 +27,8 @@ _SPACED_COMPLEX = re.compile(rf"(?<=[\d.]) *+([-+]) ++(?={_UNSIGNED}\*?[ijIJ]\b|
 
 
 class Token(NamedTuple):
+    """A piece of a file's text with its line number, so that an error can point at it."""
+
     text: str
     line: int
 

@@ -95,7 +95,7 @@ def decode(data: bytes) -> str:
 
 
 def decode_blocks(file: IO[bytes], block_bytes: int = 1 << 19) -> Iterator[str]:
-    """As `decode`, for a file too large to hold: pieces that each end with a whole line."""
+    """Decode a file that is too large to hold, in pieces that each end with a whole line."""
     data = file.read(max(block_bytes, _SNIFFED_BYTES))
     decoder, rest = _decoder(data[:_SNIFFED_BYTES]), ""
     with _whole_characters():

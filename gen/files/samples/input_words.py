@@ -1,4 +1,4 @@
-"""A recording's numbers as a core's input words: their shape, their scale, and what clipped."""
+"""Turns a recording into a core's input words: works out its axes, scales it, and counts what clips."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ _BLOCK_NUMBERS = 1 << 18
 
 
 class InputWords:
-    """Gives time × columns × components, in blocks or in pulses.
+    """Reads a recording as words of time × columns × components, in blocks or in pulses.
 
     The array's axes are: pulses, for a pulsed core, unless they lie end to end; time; the columns, if
     there are several, unless they are interleaved in time; and I and Q, unless the numbers are complex.
@@ -70,7 +70,7 @@ class InputWords:
                 yield words
 
     def pulses(self, length: int) -> Iterator[Words]:
-        """Whole pulses only."""
+        """Yield pulses of `length` samples. A last one that is not whole is left out."""
         held: list[Words] = []
         for block in self.blocks():
             held.append(block)
@@ -81,7 +81,7 @@ class InputWords:
                 held = [joined[whole:]]
 
     def late_warnings(self) -> list[str]:
-        """What is known only once every block has been read."""
+        """The warnings that are known only once every block has been read, such as of clipping."""
         if self.clipped:
             fit = self.scale * self.format.highest / self._peak
             advice = (

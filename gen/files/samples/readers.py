@@ -108,7 +108,7 @@ def _open_mat(file: IO[bytes], path: Path, stack: ExitStack, variable: str | Non
 
 
 def _open_csv(file: IO[bytes], path: Path, stack: ExitStack) -> Recording:
-    """Text goes to a scratch file first: only at its end is it known whether all of it is whole numbers."""
+    """Parse the text into a scratch file, since only its end tells whether all the numbers are whole."""
     scratch = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
     dtype = np.dtype(np.int64)
     while True:

@@ -28,6 +28,8 @@ class HeldArray:
 
 @dataclass(frozen=True)
 class Recording:
+    """An open file of samples: its numbers, and what the file says about how to take them."""
+
     array: StoredArray | HeldArray  # time, or pulses, first
     format: str
     files: tuple[Path, ...] = ()

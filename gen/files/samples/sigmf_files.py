@@ -33,7 +33,7 @@ def is_pair(path: Path) -> bool:
 
 
 def open_sigmf(path: Path, stack: ExitStack) -> Recording:
-    """From either file of a pair, or from an archive."""
+    """Open a recording by its metadata file, its data file, or an archive of both."""
     if not is_pair(path):
         text, data, offset, size = _open_archive(path, stack)
         return _recording(_metadata(text), data, offset, size, (path,))

@@ -12,6 +12,7 @@ import numpy as np
 from tapwright.gen.errors import InputError
 from tapwright.gen.files.parsing.arrays import PCM_24
 from tapwright.gen.files.samples.recording import Recording, interleaved_array
+from tapwright.gen.fixed.whole import round_up
 
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _TYPES: dict[tuple[int, int], np.dtype[Any]] = {
@@ -66,7 +67,7 @@ def wav_header(dtype: np.dtype[Any], channels: int, rate: int, frames: int) -> b
     # Players need the byte rate; at radio rates it overflows, and nothing that takes those reads it.
     fields = (coding, channels, rate, min(rate * frame_bytes, _UNKNOWN_SIZE), frame_bytes, 8 * dtype.itemsize)
     return struct.pack(
-        "<4sI8sIHHIIHH4sI", b"RIFF", 36 + size + size % 2, b"WAVEfmt ", 16, *fields, b"data", size
+        "<4sI8sIHHIIHH4sI", b"RIFF", 36 + round_up(size, 2), b"WAVEfmt ", 16, *fields, b"data", size
     )
 
 
@@ -81,5 +82,5 @@ def _chunks(file: IO[bytes]) -> dict[bytes, tuple[int, int]]:
             break
         name, size = struct.unpack("<4sI", header)
         chunks[name] = (position + 8, size)
-        position += 8 + size + size % 2
+        position += 8 + round_up(size, 2)
     return chunks

@@ -22,6 +22,7 @@ from tapwright.gen.files.parsing.matfile import mat_header, mat_part_tag
 from tapwright.gen.files.samples.readers import raw_type
 from tapwright.gen.files.samples.wav import wav_header
 from tapwright.gen.fixed.formats import Format, from_components
+from tapwright.gen.fixed.whole import ceil_div
 
 # Rows × `Signal.row` × components. A row is one time, or one pulse.
 Blocks = Iterable[NDArray[Any]]
@@ -32,7 +33,7 @@ _DEFAULT_WAV_RATE = 48_000
 
 @dataclass(frozen=True)
 class Signal:
-    """What is to be written."""
+    """A description of the output that is to be written: its format, the shape of a row, and its rate."""
 
     format: Format
     exact: bool  # words, or else floats at the words' scale
@@ -45,7 +46,7 @@ class Signal:
 
     @property
     def bits(self) -> int:
-        """What a file must hold exactly: a sign, and for floats 53 bits."""
+        """The width of integer that a file must hold exactly. Floats count as 53 bits and a sign."""
         return self.format.bits if self.exact else 54
 
 
@@ -56,7 +57,7 @@ def output_files(path: Path, format: str) -> tuple[Path, ...]:
 
 
 def write_samples(path: Path, format: str, signal: Signal, blocks: Blocks, opener: Opener) -> None:
-    """`blocks` is not started until the format is known to fit."""
+    """Write `blocks` in this format. None is asked for until the format is known to fit the signal."""
     if format == "sigmf":
         _write_sigmf(path, signal, blocks, opener)
         return
@@ -146,7 +147,7 @@ def _write_wav(file: IO[bytes], signal: Signal, blocks: Blocks) -> None:
         signal.notes.append(
             f"The output has no sample rate that a WAV header can state, so it says {rate} Hz."
         )
-    size = max(2, -(-signal.bits // 8))
+    size = max(2, ceil_div(signal.bits, 8))
     dtype = {2: np.dtype("<i2"), 3: PCM_24, 4: np.dtype("<i4")}.get(size, np.dtype("<f8"))
     start = file.write(wav_header(dtype, channels, rate, 0))
     if dtype.kind == "f":
@@ -179,7 +180,7 @@ def _write_csv(file: IO[bytes], signal: Signal, blocks: Blocks) -> None:
 
 
 def _write_mat(file: IO[bytes], signal: Signal, blocks: Blocks) -> None:
-    """MATLAB stores columns one after another, so nothing can be placed until the length is known."""
+    """Write through a scratch file: MATLAB stores column after column, so the length must be known first."""
     if signal.bits > 64:
         raise InputError(f"MATLAB has no {signal.bits}-bit integers. Write .csv or .npy.")
     dtype, parts = np.dtype("<f8" if signal.bits <= 54 else "<i8"), signal.format.components
