@@ -1,4 +1,4 @@
-"""Stalls, on the time scale of the core that they are for."""
+"""Adds input gaps and output stalls to episodes, with lengths that suit the core's latency and rate."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tapwright.gen.files.manifest import Manifest
+from tapwright.gen.fixed.whole import ceil_div
 from tapwright.sim.wire.episode import Episode
 
 _LONGEST_GAP = 65_535
@@ -15,6 +16,8 @@ _LONGEST_GAP = 65_535
 
 @dataclass(frozen=True, eq=False)
 class Pacer:
+    """Slows episodes down. A *gap* is idle clocks before an input beat; a *stall* holds the output back."""
+
     manifest: Manifest
     rng: np.random.Generator
 
@@ -24,36 +27,36 @@ class Pacer:
 
     @property
     def clocks_a_beat(self) -> int:
-        return -(-self.manifest.hardware.clocks // self.manifest.hardware.beats)
+        return ceil_div(self.manifest.hardware.clocks, self.manifest.hardware.beats)
 
     @property
     def long_stall_bits(self) -> int:
-        """For stalls in which several outputs back up, and stop the input."""
+        """The `Episode.stall_bits` for stalls so long that several outputs back up and stop the input."""
         core = self.manifest.datapath.core
         beats_an_output = max(core.decimate // core.interpolate, core.bin_spacing) // core.samples_per_clock
         return min(20, (self.latency + 8 * max(1, beats_an_output) * self.clocks_a_beat).bit_length())
 
     @property
     def long_gap(self) -> int:
-        """Idle clocks in which the core runs dry."""
+        """The length of a gap, in clocks, in which the core runs out of work."""
         return min(_LONGEST_GAP, self.latency + 2 * self.clocks_a_beat)
 
     @property
     def capacity(self) -> int:
-        """More output beats than a stalled core takes the input for. Its buffers are sized by its latency."""
+        """A count of output beats that a stalled core cannot hold. Its buffers are sized by its latency."""
         return 2 * self.latency + 8
 
     def filling(self, episode: Episode) -> Episode:
-        """Each stall of the output lasts until it has stopped the input."""
+        """Make each stall of the output last until it has stopped the input."""
         return replace(episode, stall_bits=self.long_stall_bits, fill=self.manifest.hardware.clocks + 3)
 
     def brimming(self, episode: Episode) -> Episode:
-        """Ragged input, and a few beats at a time let out of a full core, so that it fills on every tick."""
+        """Add gaps, and let only a few beats at a time out of a full core, so that it fills on every tick."""
         fill = self.manifest.hardware.clocks + self.clocks_a_beat + 3
         return replace(self.gapped(episode), stall_bits=3, fill=fill)
 
     def gaps(self, count: int) -> NDArray[np.int64]:
-        """Mostly none or short, and a few long."""
+        """Draw the gap before each of `count` beats: mostly none or short, and a few long."""
         gaps = self.rng.integers(1, self.clocks_a_beat + 3, count) * (self.rng.random(count) < 0.3)
         if count:
             gaps[self.rng.integers(count, size=min(8, 1 + count // 16))] = self.long_gap

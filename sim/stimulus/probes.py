@@ -1,4 +1,10 @@
-"""Windows of samples that put a filter's sum where faults show: at its extremes, and on rounding's edges."""
+"""Builds inputs that put a filter's sum where faults show: at its extremes, and on rounding's edges.
+
+Random input almost never reaches the largest sum or an exact tie, and rounding can hide a tap that is one LSB
+off. But a sum is linear in the samples under the taps, so those can be solved for. A *probe* is one such
+window of samples, aimed at one *rail* (the I or the Q) of one output. An *edge* is a sum at which the output
+word changes. `steering` does the solving.
+"""
 
 from __future__ import annotations
 
@@ -11,6 +17,7 @@ import numpy as np
 
 from tapwright.gen.fixed.fixed_filter import FixedFilter
 from tapwright.gen.fixed.formats import Words, narrow, shift_right
+from tapwright.gen.fixed.whole import ceil_div, round_up
 from tapwright.sim.stimulus.steering import steer
 
 _EXPOSING_TRIES = 8
@@ -19,7 +26,10 @@ _MOST_SINGLES = 32
 
 @dataclass(frozen=True, eq=False)
 class Path:
-    """One of the sums that a filter forms: by one set, for the outputs numbered `slot` modulo the period."""
+    """One of the distinct sums that a filter forms, as ``rows @ window``.
+
+    It uses set `set`, for the outputs whose number is `slot` modulo the filter's `period`.
+    """
 
     set: int
     slot: int
@@ -29,23 +39,26 @@ class Path:
 
 @dataclass(frozen=True, eq=False)
 class Probe:
+    """A window of input words, flattened, that gives a chosen sum on one path and rail."""
+
     path: Path
     rail: int  # the output component that it is for
     words: Words
 
     @property
     def window(self) -> Words:
-        """Time, oldest first × columns × components."""
+        """The words as samples to send: time, oldest first × columns × components."""
         return self.words.reshape(self.path.shape)[::-1]
 
 
 def period(stage: FixedFilter) -> int:
-    """Outputs after which the same taps meet the same lane again."""
+    """Count the outputs after which the same polyphase branch comes out in the same lane again."""
     core = stage.core
     return math.lcm(core.output_lanes, core.interpolate // math.gcd(core.interpolate, core.decimate))
 
 
 def paths(stage: FixedFilter) -> list[Path]:
+    """List every distinct sum that the filter forms."""
     core, words, found = stage.core, stage.coefficients.words.astype(object), []
     for set, group in enumerate([words] if core.traits.by_element else words[:, np.newaxis]):
         for slot in range(period(stage)):
@@ -77,6 +90,8 @@ def middle_sum(stage: FixedFilter, word: int) -> int:
 
 @dataclass(frozen=True, eq=False)
 class Prober:
+    """Makes the probes for one filter."""
+
     stage: FixedFilter
     rng: np.random.Generator
     reach: tuple[int, int] | None = (
@@ -100,11 +115,11 @@ class Prober:
         return [Probe(path, rail, self._extreme(sign * row)) for path, rail, row in rows for sign in (1, -1)]
 
     def singles(self) -> list[Probe]:
-        """The lowest word at one tap and then at a mirrored pair, where no other product hides theirs."""
+        """Probe with the lowest word at one tap, then at a mirrored pair, where no other product hides it."""
         probes = []
         for path in self.paths[:_MOST_SINGLES]:
             size = path.rows.shape[1]
-            for place in self.rng.permutation(size)[: -(-_MOST_SINGLES // len(self.paths))]:
+            for place in self.rng.permutation(size)[: ceil_div(_MOST_SINGLES, len(self.paths))]:
                 window = np.zeros(path.shape, object)
                 window.flat[place] = self.limits[0]
                 pair = np.minimum(window, window[::-1])
@@ -112,7 +127,7 @@ class Prober:
         return probes
 
     def edges(self) -> list[Probe]:
-        """For each lane and rail: ties of both signs and parities, the limits, and their neighbours."""
+        """Probe each lane and rail at ties of both signs and parities, at the limits, and next to those."""
         lanes, probes = self.stage.core.output_lanes, list[Probe]()
         for lane in range(lanes):
             candidates = [path for path in self.paths if path.slot % lanes == lane]
@@ -124,7 +139,7 @@ class Prober:
         return probes
 
     def exposing(self) -> list[Probe]:
-        """Large samples with sums on both sides of an edge, so that any tap 1 LSB off changes a word."""
+        """Probe both sides of an edge with large samples, so that any tap 1 LSB off changes an output."""
         probes = []
         for path in self.paths:
             for rail, row in enumerate(path.rows):
@@ -146,7 +161,7 @@ class Prober:
         return exposed, sum(int((path.rows != 0).sum()) for path in self.paths)
 
     def giving(self, path: Path, words: Sequence[int], rails: Sequence[int]) -> Probe:
-        """A window whose output has these words, on these rails."""
+        """Make a probe whose output is `words` on the given rails, or as near as the taps allow."""
         targets = [middle_sum(self.stage, int(words[rail])) for rail in rails]
         start = self._large(path) // 4
         return Probe(path, rails[0], steer(path.rows[list(rails)], targets, start, self.limits, self.rng))
@@ -187,9 +202,9 @@ class Prober:
         return words
 
     def _around(self, path: Path, rail: int, edge: int, start: Words, modulus: int = 0) -> list[Probe]:
-        """The least sum that the taps allow from `edge` up, and the greatest below it."""
+        """Probe the two sums nearest to `edge` that the taps can make: one at or above it, and one below."""
         step = math.gcd(*path.rows[rail]) or 1
-        above = -(-edge // step) * step
+        above = round_up(edge, step)
         return [self._aimed(path, rail, total, start, modulus) for total in (above, above - step)]
 
     def _limits(self, path: Path, rail: int) -> Iterator[Probe]:

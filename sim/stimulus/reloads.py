@@ -1,4 +1,8 @@
-"""Episodes that change a core's taps and geometry while it runs. They come last, as loads outlast a reset."""
+"""Episodes that change a core's taps and geometry while it runs.
+
+Loaded taps outlast a reset, so these episodes come after all the others. A load is timed in input beats:
+`Episode.loads` says how.
+"""
 
 from __future__ import annotations
 
@@ -10,6 +14,7 @@ import numpy as np
 from tapwright.gen.fixed.fixed_filter import FixedFilter
 from tapwright.gen.fixed.formats import Words, from_components, to_components
 from tapwright.gen.fixed.symmetry import Symmetry
+from tapwright.gen.fixed.whole import ceil_div
 from tapwright.gen.model import Geometry, Pulse
 from tapwright.gen.model.shell_ports import GEOMETRY_BITS
 from tapwright.sim.stimulus.pacing import Pacer
@@ -23,6 +28,7 @@ from tapwright.sim.wire.transfers import Transfers, all_sets_transfers, joined, 
 def reload_episodes(
     signals: Signals, pacer: Pacer, with_controls: Callable[[Transfers], Transfers], repeats: int
 ) -> Iterator[Episode]:
+    """Yield the episodes for a reloadable core. `with_controls` adds random control inputs to beats."""
     writer = _Writer(signals, pacer, with_controls)
     if signals.datapath.runtime_geometry:
         yield from (writer.geometry(stalled=index % 2 == 1) for index in range(repeats + 1))
@@ -61,7 +67,7 @@ class _Writer:
         signals, core = self.signals, self.signals.core
         if core.pulsed:
             return signals.brief_pulse // core.samples_per_clock
-        return self.settling + core.interleaved * (-(-core.decimate // core.interpolate) + 3)
+        return self.settling + core.interleaved * (ceil_div(core.decimate, core.interpolate) + 3)
 
     def while_running(self, stalled: bool) -> Iterator[Episode]:
         stage, stride, rng = self.stage, self.stride, self.rng
@@ -86,9 +92,9 @@ class _Writer:
         yield self._episode("dropped loads", [*loads, (self._good(), start + 4 * stride, 1)], stalled)
 
     def during_a_swap(self) -> Episode:
-        """Pairs of loads at full rate. The second ends on each beat near where the first takes effect."""
+        """Send pairs of loads at full rate, the second ending on each beat near the first's taking effect."""
         pulsed, stride, loads = self.signals.core.pulsed, self.stride, []
-        pulses = -(-8 // stride)  # that lie between one pair and the next
+        pulses = ceil_div(8, stride)  # that lie between one pair and the next
         first = stride * self.signals.priming + 1
         for offset in range(-1, 5):
             swap = first + (stride - 1 if pulsed else self.settling)
@@ -143,7 +149,7 @@ class _Writer:
         return self.pacer.stalled(episode) if stalled else episode
 
     def probing_loaded_taps(self) -> Iterator[Episode]:
-        """The sum is sized for any taps, so its extremes and the output's limits need the largest."""
+        """Load the largest taps, and probe them. The sum is sized for any taps, so only those fill it."""
         signals, taps = self.signals, self.stage.coefficients
         lowest = np.full(taps.words.shape, taps.format.lowest)
         mixed = np.where(np.arange(taps.words.shape[2]) == 0, lowest, -1 - lowest)
@@ -177,7 +183,10 @@ class _Writer:
     def _episode(
         self, name: str, loads: Sequence[tuple[Transfers, int, int]], stalled: bool = False
     ) -> Episode:
-        """With each load: the input beat at which its last tap is offered, and how many it may wait."""
+        """Make an episode of noise and loads, each given as ``(beats, earliest, slack)``.
+
+        Its last tap is offered after `earliest` input beats, and about `slack` more may go in ahead of it.
+        """
         timed, latest = [], -self.settling
         for load, earliest, slack in loads:
             latest = max(earliest + slack, latest + self.settling)
@@ -191,7 +200,7 @@ class _Writer:
 
     def _noise(self, beats: int) -> Transfers:
         core = self.signals.core
-        samples = -(-beats // core.interleaved) * core.samples_per_clock
+        samples = ceil_div(beats, core.interleaved) * core.samples_per_clock
         return self.with_controls(self.signals.carried(self.signals.noise, samples))
 
     def _configured_pulse(self, index: int) -> Pulse:

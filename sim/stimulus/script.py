@@ -1,4 +1,8 @@
-"""The episodes of one seed: signals, probes, stalls, resets and everything on the control ports."""
+"""Writes the regression's script: the list of episodes that one seed plays to a core.
+
+Plain signals come first, and then each stage's own hard inputs, such as probes. Stalls and resets follow,
+then pulses of awkward lengths, and last the reloads. Everything random is drawn from the seed.
+"""
 
 from __future__ import annotations
 
@@ -10,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from tapwright.gen.files.manifest import Manifest
+from tapwright.gen.fixed.whole import ceil_div
 from tapwright.gen.model import Pulse
 from tapwright.sim.stimulus.hard_inputs import HardInputs
 from tapwright.sim.stimulus.pacing import Pacer
@@ -29,7 +34,7 @@ _THOROUGH_SAMPLES = 2_000  # from here on, the short episodes are repeated more 
 
 @dataclass(frozen=True)
 class Stimulus:
-    """`samples` is the length of the bulk of noise. All else is as long as the core needs."""
+    """The episodes of one seed. `samples` sets the length of the noise; the rest is sized to the core."""
 
     manifest: Manifest
     interface: Interface
@@ -75,7 +80,7 @@ class _Writer:
         return self.signals.rng
 
     def span(self, outputs: int) -> int:
-        """Samples that fill the filter and then give so many output beats."""
+        """Count the samples that fill the filter and then give roughly `outputs` output beats."""
         core = self.signals.core
         if core.pulsed:
             return self.signals.priming * self.signals.brief_pulse + min(
@@ -86,14 +91,14 @@ class _Writer:
         return self.signals.memory + max(2, outputs // min(core.interleaved, 4)) * step
 
     def overfill(self, times: int) -> Transfers:
-        """Noise enough to fill a stalled core: so many times where that is quick, and otherwise once."""
+        """Make enough noise to fill a stalled core: `times` over if that is quick, and otherwise once."""
         signals, core, outputs = self.signals, self.signals.core, self.pacer.capacity
         if core.pulsed:
             length = min(signals.full_pulse, signals.pulse_length(outputs * core.output_lanes))
-            samples = -(-outputs * core.output_lanes // core.bins) * length
+            samples = ceil_div(outputs * core.output_lanes, core.bins) * length
         else:
-            step = max(core.samples_per_clock, -(-core.decimate // core.interpolate))
-            length, samples = 0, -(-outputs // core.interleaved) * step
+            step = max(core.samples_per_clock, ceil_div(core.decimate, core.interpolate))
+            length, samples = 0, ceil_div(outputs, core.interleaved) * step
         samples = min(max(samples, min(times * samples, _QUICK_SAMPLES)), _FILLING_SAMPLES)
         return self.with_controls(signals.carried(signals.noise, signals.priming * length + samples, length))
 
@@ -135,7 +140,7 @@ class _Writer:
         yield Episode("ready after valid", noise(8), wait_for_valid=True)
 
     def resets(self) -> Iterator[Episode]:
-        """Each reset finds the core in another state, and the next episode shows whatever it left behind."""
+        """Reset the core in many states. The episode after each shows whatever the reset left behind."""
         for index in range(6 * self.repeats):
             source = self.signals.rails if index % 2 else self.signals.noise
             beats = self.with_controls(self.signals.carried(source, self.span(int(self.rng.integers(4, 20)))))
@@ -172,7 +177,7 @@ class _Writer:
             whole = (signals.priming + 1 + warm * lanes // length) * length
             start = (whole + signals.pulse_length(1)) // lanes - 2
         else:
-            frame = max(pacer.manifest.hardware.beats, core.interleaved * -(-core.decimate // lanes))
+            frame = max(pacer.manifest.hardware.beats, core.interleaved * ceil_div(core.decimate, lanes))
             start = warm + frame
         clocks = min(_SWEPT_CLOCKS, frame * pace + (pacer.latency if core.pulsed else 1))
         stops = [(max(1, start + clock // pace), clock % pace) for clock in range(clocks)]
@@ -183,7 +188,7 @@ class _Writer:
         # Every stop comes once before any comes twice, and that first round may pass a small budget.
         for case, stop in enumerate(np.tile(self.rng.permutation(len(stops)), followers).tolist()):
             follower, (count, linger) = (stop + case // len(stops)) % followers, stops[stop]
-            beats = signals.carried(signals.noise, -(-count // core.interleaved) * lanes, length)
+            beats = signals.carried(signals.noise, ceil_div(count, core.interleaved) * lanes, length)
             if follower == 2:
                 beats = joined([signals.pulses([Pulse(signals.noise(length))]), beats])
                 beats["s_axis_tuser"][0], count = False, count + length // lanes

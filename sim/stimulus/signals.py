@@ -1,4 +1,4 @@
-"""Test signals for one core, and the beats that carry signals and probes into it."""
+"""Makes test signals for one core, and packs them into the beats that it takes."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ from tapwright.gen.fixed.core import Core
 from tapwright.gen.fixed.datapath import Datapath
 from tapwright.gen.fixed.formats import Format, Words, to_components
 from tapwright.gen.fixed.stage import Stage
+from tapwright.gen.fixed.whole import ceil_div, round_up
 from tapwright.gen.model import Pulse
 from tapwright.sim.wire.transfers import Transfers, joined, pulse_transfers, stream_transfers
 
@@ -26,13 +27,15 @@ Source = Callable[[int], Words]  # so many samples: time × columns × component
 
 @dataclass(frozen=True, eq=False)
 class Signals:
+    """Draws noise, impulses and tones in the core's input format, and knows how long they must be."""
+
     datapath: Datapath
     sources: Sequence[HardInputs[Any]]  # one for each stage
     rng: np.random.Generator
 
     @property
     def stage(self) -> Stage:
-        """The one that takes the input."""
+        """The stage that takes the input."""
         return self.datapath.first
 
     @property
@@ -45,17 +48,17 @@ class Signals:
 
     @property
     def memory(self) -> int:
-        """Samples that one output depends on, or that lie between two outputs if those are more."""
-        return -(-max(self.datapath.span, self.core.decimate) // self.core.interpolate)
+        """How many samples one output depends on, or lie between two outputs if that is more."""
+        return ceil_div(max(self.datapath.span, self.core.decimate), self.core.interpolate)
 
     def whole(self, samples: int) -> int:
         """`samples`, rounded up to whole beats."""
-        return samples + -samples % self.core.samples_per_clock
+        return round_up(samples, self.core.samples_per_clock)
 
     def pulse_length(self, bins: int) -> int:
         """Samples in the shortest pulse that gives so many bins."""
         core = self.core
-        bins = min(core.bins, bins + -bins % core.output_lanes)
+        bins = min(core.bins, round_up(bins, core.output_lanes))
         return self.whole(self.stage.samples_for(bins))
 
     @property
@@ -64,8 +67,8 @@ class Signals:
 
     @property
     def brief_pulse(self) -> int:
-        """Long enough that the most windows are open at once."""
-        overlap = 4 if self.core.traits.across_pulses else -(-self.stage.span // self.core.bin_spacing)
+        """The length of a short pulse, in which as many bins' windows overlap as ever do."""
+        overlap = 4 if self.core.traits.across_pulses else ceil_div(self.stage.span, self.core.bin_spacing)
         return self.pulse_length(overlap + 2 * self.core.output_lanes + 1)
 
     # Sources
@@ -78,7 +81,7 @@ class Signals:
         return uniform(self.rng, self.stage.input, self.shape(count), dropped_bits)
 
     def rails(self, count: int) -> Words:
-        """The two extreme words: at random, constant, and by turns."""
+        """Draw only the lowest and the highest word: constant, then alternating, then at random."""
         high = self.rng.integers(2, size=self.shape(count))
         part = count // 6
         high[:part], high[part : 2 * part] = 0, 1
@@ -86,7 +89,7 @@ class Signals:
         return np.array([self.stage.input.lowest, self.stage.input.highest])[high]
 
     def impulses(self, count: int) -> Words:
-        """Far enough apart to show the taps in order, each in the next column, component and lane."""
+        """Draw impulses far enough apart to show the taps, each in the next column, component and lane."""
         samples = np.zeros(self.shape(count), np.int64)
         spacing = 2 if self.core.traits.across_pulses else self.whole(self.memory) + 1
         for index, time in enumerate(range(0, count, spacing)):
@@ -97,7 +100,7 @@ class Signals:
         return samples
 
     def tones(self, count: int) -> Words:
-        """At full scale: first where the first stage has most gain, then anywhere."""
+        """Draw a full-scale tone: where the first stage has most gain, and then at a random frequency."""
         peak = self.sources[0].loudest_frequency
         frequencies = np.where(np.arange(count) < count // 2, peak, self.rng.random())
         turns = (frequencies * np.arange(count))[:, np.newaxis] + self.rng.random(self.shape(count)[1])
@@ -106,11 +109,11 @@ class Signals:
     # Carriers
 
     def carried(self, source: Source, count: int, pulse_length: int | None = None) -> Transfers:
-        """At least `count` samples of `source`; for a pulsed core, in enough pulses to give an output."""
+        """Pack `count` or more samples of `source` into beats; if pulsed, in enough pulses for an output."""
         if not self.core.pulsed:
             return stream_transfers(self.stage, source(self.whole(count)))
         length = pulse_length or self.brief_pulse
-        pulses = max(self.priming + 1, -(-count // length))
+        pulses = max(self.priming + 1, ceil_div(count, length))
         parts = np.split(source(pulses * length), pulses)
         return self.pulses([self.dressed(Pulse(part), 0.7) for part in parts])
 
@@ -118,7 +121,7 @@ class Signals:
         return joined([pulse_transfers(self.datapath, pulse) for pulse in pulses])
 
     def dressed(self, pulse: Pulse, size: float) -> Pulse:
-        """`pulse` with whatever the stages look for in one, such as a burst, at this share of full scale."""
+        """Add what the stages look for in a pulse, such as a burst, at `size` times full scale."""
         for source in self.sources:
             pulse = source.dressed(self, pulse, size)
         return pulse
@@ -130,7 +133,7 @@ def uniform(rng: np.random.Generator, format: Format, shape: tuple[int, ...], dr
 
 
 def to_words(values: NDArray[np.complex128], format: Format) -> Words:
-    """Values of up to 1 in size as the nearest words; only their real part, in a real format."""
+    """Scale values of up to 1 in size to the nearest full-scale words. A real format takes the real part."""
     highest = np.nextafter(format.highest + 1.0, 0)
     scaled = to_components(values if format.complex else values.real, format.complex) * highest
     return np.asarray(np.clip(np.rint(scaled), format.lowest, np.floor(highest)), np.int64)

@@ -1,6 +1,8 @@
-"""Finding input words that give a wanted sum, to the last bit.
+"""Finds input words that give a wanted sum, to the last bit.
 
-Noise meets a rounding tie once in ``2**shift`` outputs, so ties and their neighbours are solved for.
+Noise meets a rounding tie once in ``2**shift`` outputs, so ties and their neighbours are solved for. Least
+squares brings the sum close. What remains is a linear equation in integers, and lattice reduction (LLL) finds
+a small change to a few of the words that solves it.
 """
 
 from __future__ import annotations
@@ -11,6 +13,7 @@ import numpy as np
 from flint import fmpz_mat
 
 from tapwright.gen.fixed.formats import Words
+from tapwright.gen.fixed.whole import ceil_div
 
 _FIT_ROUNDS = 16
 _MOST_ADJUSTED = 40
@@ -27,6 +30,10 @@ def steer(
     """Words near `start` and within `limits` for which ``rows @ words`` is `targets`, or close to it.
 
     All are Python integers. With a `modulus`, a sum that differs by a multiple of it is the second choice.
+
+    >>> taps, start = np.array([[5, 3]], object), np.array([0, 0], object)
+    >>> steer(taps, [1], start, (-8, 7), np.random.default_rng(0)).tolist()  # 5·(−1) + 3·2 = 1
+    [-1, 2]
     """
     wanted = np.array(targets, object)
     words = _fitted(rows, wanted, start, limits)
@@ -35,7 +42,7 @@ def steer(
     if not residual.any() or not len(used):
         return words
     tap_bits, room_bits = int(np.abs(rows).max()).bit_length(), (limits[1] - limits[0]).bit_length()
-    count = min(_MOST_ADJUSTED, 3 + 2 * len(rows) * -(-tap_bits // max(1, room_bits - 3)))
+    count = min(_MOST_ADJUSTED, 3 + 2 * len(rows) * ceil_div(tap_bits, max(1, room_bits - 3)))
     room = np.minimum(words - limits[0], limits[1] - words)[used].astype(float)
     # What an error in the sum costs against a change of one in a word: first all, then less and less.
     exact = tap_bits + room_bits + 16
