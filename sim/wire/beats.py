@@ -1,4 +1,8 @@
-"""Words as they lie on the ports: in lanes, in beats and in bytes."""
+"""Converts signals to the beats and bytes on a core's ports, and back.
+
+A *beat* is one AXI4-Stream transfer. It holds one or more *lanes*, which are successive samples. Each lane
+holds its columns, such as channels, side by side, unless those take *turns*, a beat each.
+"""
 
 from __future__ import annotations
 
@@ -11,13 +15,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tapwright.gen.fixed.formats import Words, word_type
+from tapwright.gen.fixed.whole import ceil_div, round_up
 from tapwright.gen.model.port import Port
 
 Bytes = NDArray[np.uint8]  # one row a beat, the lowest byte first
 
 
 def to_beats(signal: NDArray[Any], lanes: int, turns: int = 1) -> NDArray[Any]:
-    """Time × columns × components, as one row a beat. With `turns`, each column has beats of its own."""
+    """Arrange time × columns × components as one row a beat. With `turns`, each column has its own beats.
+
+    >>> signal = np.array([[10, 20], [11, 21]]).reshape(2, 2, 1)  # two samples of two channels
+    >>> to_beats(signal, lanes=2).tolist()
+    [[10, 20, 11, 21]]
+    >>> to_beats(signal, lanes=2, turns=2).tolist()
+    [[10, 11], [20, 21]]
+    """
     time, columns, components = signal.shape
     frames = signal.reshape(time // lanes, lanes, turns, columns // turns * components)
     return frames.swapaxes(1, 2).reshape(time // lanes * turns, lanes * frames.shape[3])
@@ -31,16 +43,20 @@ def from_beats(beats: NDArray[Any], lanes: int, components: int, turns: int = 1)
 
 
 def padded(signal: Words, multiple: int) -> Words:
-    """`signal`, with zeros after it to make its length a multiple."""
-    missing = -len(signal) % multiple
+    """Append zeros to `signal` until its length is a multiple of `multiple`."""
+    missing = round_up(len(signal), multiple) - len(signal)
     return (
         np.concatenate([signal, np.zeros((missing, *signal.shape[1:]), signal.dtype)]) if missing else signal
     )
 
 
 def pack(words: Words, bits: int) -> Bytes:
-    """Rows of words, each word sign-extended to whole bytes."""
-    size = -(-bits // 8)
+    """Turn rows of words into rows of bytes, lowest first, with each word sign-extended to whole bytes.
+
+    >>> pack(np.array([[0x123, -2]]), bits=12).tobytes().hex(" ")
+    '23 01 fe ff'
+    """
+    size = ceil_div(bits, 8)
     count, across = len(words), int(np.prod(words.shape[1:]))
     if size in (1, 2, 4, 8) and words.dtype != object:
         return np.ascontiguousarray(words, f"<i{size}").view(np.uint8).reshape(count, across * size)
@@ -51,14 +67,14 @@ def pack(words: Words, bits: int) -> Bytes:
         limbs = np.stack(
             [((wide >> low) & (1 << 64) - 1).astype("<u8") for low in range(0, bits, 64)], axis=-1
         )
-    whole = limbs.view(np.uint8).reshape(count, across, -(-size // 8) * 8)
+    whole = limbs.view(np.uint8).reshape(count, across, round_up(size, 8))
     return whole[..., :size].reshape(count, across * size)
 
 
 def unpack(rows: Bytes, bits: int) -> Words:
     """The inverse of `pack`. The padding is read as part of the word, so that wrong padding shows."""
-    size = -(-bits // 8)
-    count, across, limb_count = len(rows), rows.shape[1] // size, -(-size // 8)
+    size = ceil_div(bits, 8)
+    count, across, limb_count = len(rows), rows.shape[1] // size, ceil_div(size, 8)
     # At the top of a wider word, so that shifting down extends the sign.
     raised = np.zeros((count, across, limb_count * 8), np.uint8)
     raised[..., -size:] = rows.reshape(count, across, size)
@@ -70,7 +86,7 @@ def unpack(rows: Bytes, bits: int) -> Words:
 
 @dataclass(frozen=True)
 class Record:
-    """Named fields side by side, each starting on a byte, the first lowest."""
+    """The layout of a row in the bench's files: named fields, each starting on a byte, the first lowest."""
 
     fields: tuple[tuple[str, int], ...]  # name and bits
 
@@ -80,14 +96,15 @@ class Record:
 
     @cached_property
     def spans(self) -> dict[str, slice]:
-        ends = np.cumsum([-(-bits // 8) for _, bits in self.fields]).tolist()
+        ends = np.cumsum([ceil_div(bits, 8) for _, bits in self.fields]).tolist()
         return {
-            name: slice(end + -bits // 8, end) for (name, bits), end in zip(self.fields, ends, strict=True)
+            name: slice(end - ceil_div(bits, 8), end)
+            for (name, bits), end in zip(self.fields, ends, strict=True)
         }
 
     @property
     def size(self) -> int:
-        return sum(-(-bits // 8) for _, bits in self.fields)
+        return sum(ceil_div(bits, 8) for _, bits in self.fields)
 
     def join(self, count: int, values: Mapping[str, Any]) -> Bytes:
         """Rows from fields, each given as bytes or as whole numbers. A field that is not given is zero."""

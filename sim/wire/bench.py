@@ -1,4 +1,8 @@
-"""The Verilog bench around a core: its text, and the files that it plays."""
+"""Writes the Verilog bench around a core, and the binary files from which it plays episodes.
+
+The bench runs without Python. It reads each episode's settings, beats and loads from three files, drives the
+core, and logs what comes out. `tapwright.sim.checks.judge` checks that log afterwards.
+"""
 
 from __future__ import annotations
 
@@ -36,6 +40,8 @@ def render(template: str, **values: Any) -> str:
 
 @dataclass(frozen=True)
 class Bench:
+    """The bench for one core: its Verilog, and the layout of the records that it reads and logs."""
+
     manifest: Manifest
     interface: Interface
     core: str  # the module under test
@@ -56,7 +62,7 @@ class Bench:
 
     @property
     def quiet(self) -> int:
-        """Clocks within which any output that the core still holds has come."""
+        """The number of clocks within which any output that the core still holds must have come out."""
         hardware, datapath = self.manifest.hardware, self.manifest.datapath
         backlog = datapath.span if datapath.runtime_geometry else 0
         return 16 + 2 * (hardware.latency + hardware.clocks + backlog)
@@ -103,7 +109,7 @@ class Bench:
         }
 
     def logged(self, kind: str, digits: str) -> Bytes:
-        """The records in lines that the bench wrote."""
+        """Decode the hex digits that the bench logged: one row of bytes for each record of this `kind`."""
         rows = np.frombuffer(bytes.fromhex(digits), np.uint8)
         return rows.reshape(-1, self.records[kind].size or 1)[:, ::-1]
 

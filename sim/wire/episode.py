@@ -1,4 +1,9 @@
-"""An episode: all that the bench does to a core from one reset to the next."""
+"""An episode: all that the bench does to a core from one reset to the next.
+
+The regression is a list of episodes, played in order in one simulation. Each starts with a reset, and then
+offers its input beats and any new taps, while the *sink*, the bench's output side, stalls as it is told. Most
+run until every output has come. Some are cut short, so that the next reset finds the core busy.
+"""
 
 from __future__ import annotations
 
@@ -12,6 +17,8 @@ from tapwright.sim.wire.transfers import Transfers
 
 @dataclass(frozen=True, eq=False)
 class Episode:
+    """The input of one episode, and its timing. By default it runs at full rate until the core is empty."""
+
     name: str
     beats: Transfers
     # Beside the reload ports: `gap`, idle clocks before each tap; `earliest`, the input beats that the tap
@@ -29,7 +36,7 @@ class Episode:
     measures_loss: bool = False
 
     def with_locked_loads(self) -> Episode:
-        """With each load ending just before a known input beat, so that the outputs can be stored."""
+        """Make each load end just before a known input beat, so that the outputs are known in advance."""
         if not self.loads:
             return self
         earliest = np.where(self.loads["s_axis_reload_tlast"], self.loads["latest"], self.loads["earliest"])
