@@ -1,4 +1,8 @@
-"""Holding what the bench logged against the models and the manifest."""
+"""Decides whether a core passed: compares the bench's log with the models and the manifest.
+
+For each episode, the outputs must equal the integer model's bit for bit, and agree with the float models. The
+stream protocol must hold, and the latency and rate must be those that the manifest declares.
+"""
 
 from __future__ import annotations
 
@@ -22,7 +26,7 @@ from tapwright.sim.wire.transfers import Transfers, unpacked
 
 @dataclass
 class Findings:
-    """All that one seed showed."""
+    """What one seed's run showed: how much was compared, what was wrong, and what was measured."""
 
     compared: Counter[str] = field(default_factory=Counter)  # by check; also `inputs`, `outputs`
     problems: list[tuple[str, str, str]] = field(default_factory=list)  # check, episode, message
@@ -35,7 +39,7 @@ class Findings:
 
 @dataclass
 class Judge:
-    """Takes a seed's episodes in order."""
+    """Checks the episodes of one seed, which must be given in order, and adds the results to `findings`."""
 
     bench: Bench
     checks: Sequence[StageChecks[Any]]  # one for each stage
@@ -69,9 +73,9 @@ class Judge:
         turns = datapath.core.interleaved
         whole = beats[: len(beats) - len(beats) % turns]
         words = from_beats(whole, datapath.core.output_lanes, datapath.output.components, turns)
-        shown = next(checks for checks in reversed(self.checks) if not checks.only_measures)
+        at_output = next(checks for checks in reversed(self.checks) if not checks.only_measures)
         for checks, run in zip(self.checks, expected.runs(), strict=True):
-            for compared in checks.against_floats(run, words if checks is shown else run.output().words):
+            for compared in checks.against_floats(run, words if checks is at_output else run.output().words):
                 record(*compared)
             if complete:
                 findings.tally.count_stage(checks, run)
@@ -131,7 +135,7 @@ class Judge:
         )
 
     def _slow_to_start(self, episode: Episode, log: Transcript) -> str | None:
-        """What a core did before a reset must not change how soon it is ready after it."""
+        """Check that the core takes input as soon after this reset as it did after the first."""
         started, self._last_end = self._last_end + episode.resets + 1, log.end
         if not log.inputs.count or episode.loads or (episode.gaps is not None and episode.gaps[0]):
             return None

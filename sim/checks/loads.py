@@ -1,4 +1,8 @@
-"""Which taps a reloadable core holds, after the beats that its load port took."""
+"""Works out which taps a reloadable core holds, from the beats that its reload port took.
+
+A *load* is one run of beats that ends with ``tlast``. The core drops one that has the wrong length or names a
+set that does not exist. A *bank* is what has been loaded over each selectable set.
+"""
 
 from __future__ import annotations
 
@@ -18,7 +22,7 @@ Bank = tuple[Words | None, ...]
 
 @dataclass(frozen=True, eq=False)
 class Loads:
-    """The taps in force: ``banks[k + 1]`` follows the load that ended before input beat ``starts[k]``."""
+    """The banks of one episode, in order. ``banks[k + 1]`` was complete before input beat ``starts[k]``."""
 
     banks: list[Bank]
     starts: list[int]
@@ -30,11 +34,12 @@ class Loads:
         return bool(self.dropped) or any(loaded is not None for loaded in self.banks[-1])
 
     def versions(self, beats: NDArray[np.int64]) -> NDArray[np.intp]:
+        """For each input beat, the index of the newest bank that was complete before it."""
         return np.searchsorted(np.array(self.starts, np.int64), beats, "right")
 
 
 def read_loads(datapath: Datapath, bank: Bank, loads: Transfers, positions: Sequence[int]) -> Loads:
-    """The effect of the load beats that were taken, each after ``positions[n]`` input beats."""
+    """Apply `loads` to `bank`. ``positions[n]`` input beats had been taken when load beat ``n`` was."""
     stage, banks, starts, dropped, first = datapath.first, [bank], [], 0, 0
     for last in np.flatnonzero(loads["s_axis_reload_tlast"][: len(positions)]).tolist() if loads else ():
         words = loads["s_axis_reload_tdata"][first : last + 1]

@@ -1,4 +1,9 @@
-"""The fixed-against-float loss, measured on the Verilog's output for full-range white noise."""
+"""Measures the loss against float on the Verilog's own output, for full-range white noise.
+
+The same input goes through the float model twice, with the designed taps and with the quantized ones. The
+difference between those two is the coefficients' error. What is left between the second and the Verilog is
+the rounding's. These figures are the measured side of those that `tapwright.gen.loss.noise` predicts.
+"""
 
 from __future__ import annotations
 
@@ -20,7 +25,7 @@ _FLOOR_DB = -400.0
 
 @dataclass
 class Loss:
-    """Running totals, so that episodes and seeds add up."""
+    """The powers of the signal and of each error, kept as totals so that episodes and seeds add up."""
 
     totals: Counter[str] = field(default_factory=Counter)
     worst: float = 0.0
@@ -28,7 +33,7 @@ class Loss:
     spectra: dict[int, tuple[int, NDArray[np.float64]]] = field(default_factory=dict)
 
     def measure(self, expected: Expected, words: Words) -> None:
-        """`words` are the Verilog's whole output for one episode."""
+        """Add one episode to the totals. `words` is the Verilog's whole output for it."""
         quantized, designed = expected.output("quantized").words, expected.output("float").words
         actual, kept = words.astype(float), ~expected.output().overflow
         # Where nothing is rounded, all that a difference could show is float64's own error.
@@ -127,7 +132,7 @@ class Loss:
 
 
 def _rows(expected: Expected, signal: NDArray[np.complex128]) -> NDArray[np.complex128]:
-    """An output's evenly spaced runs: channels, a pulse's bins, or a bin's pulses after an MTI."""
+    """Split an output into evenly sampled rows: channels, a pulse's bins, or after an MTI a bin's pulses."""
     if not isinstance(expected, ExpectedPulses):
         return signal.T
     pulses = signal.reshape(-1, max(len(output.words) for output in expected.per_piece), signal.shape[1])

@@ -23,6 +23,8 @@ CHECKS = {
 
 @dataclass(frozen=True)
 class Check:
+    """The verdict of one of the `CHECKS`, over all seeds."""
+
     key: str
     label: str
     passed: bool | None  # None: it could not be made, and `detail` says why
@@ -32,6 +34,8 @@ class Check:
 
 @dataclass(frozen=True)
 class Failure:
+    """One thing that went wrong, and the command that repeats it."""
+
     check: str
     seed: int
     scenario: str
@@ -44,7 +48,7 @@ class Failure:
 
 @dataclass(frozen=True)
 class Cover:
-    """Something that the stimulus should bring about `goal` times, and did `hit` times."""
+    """A coverage point: an event that the stimulus should cause `goal` times, and caused `hit` times."""
 
     key: str
     label: str
@@ -59,6 +63,8 @@ class Cover:
 
 @dataclass(frozen=True, eq=False)
 class Verification:
+    """The result of the regression on one core: its checks, its coverage and its measured loss."""
+
     name: str
     verilog_sha256: str  # of the sources' bytes, end to end
     own_rtl: bool
@@ -82,7 +88,7 @@ class Verification:
 
     @property
     def passed(self) -> bool:
-        """A run that compared no output never passes."""
+        """Whether no check failed. A run that compared no output never passes."""
         compared = any(check.key == "bit_exact" and check.passed and check.count for check in self.checks)
         return compared and not self.failures and all(check.passed is not False for check in self.checks)
 
