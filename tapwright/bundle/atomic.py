@@ -1,7 +1,10 @@
 """Writes files whole or not at all, and never costs the user a file of their own.
 
-A bundle lists what was written to it in ``tapwright.sha256``, in the form of ``sha256sum``. That is
-how a later build tells its own files from the user's, and from those that the user has edited.
+A single file is written under a temporary name, and then renamed. A bundle's files are written to a staging
+folder, and then swapped in by renames, which are undone if one fails.
+
+A bundle lists what was written to it in its *ledger*, ``tapwright.sha256``, in the form of ``sha256sum``.
+That is how a later build tells its own files from the user's, and from those that the user has edited.
 """
 
 from __future__ import annotations
@@ -37,7 +40,7 @@ def write_file(path: str | os.PathLike[str], data: bytes | str) -> None:
 
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
-    """A file to write, which takes the place of `path` only if the block ends well."""
+    """Open a file to write, which takes the place of `path` only if the block raises nothing."""
     target = Path(os.path.realpath(path))
     with _failures_named(Path(path)), _folder_made(target.parent):
         if target.exists() and not target.is_file():
@@ -74,7 +77,7 @@ def write_bundle(
 
 
 def add_to_bundle(folder: str | os.PathLike[str], files: Mapping[str, bytes]) -> tuple[str, ...]:
-    """Add or replace some files, such as reports. Another's file in the way stays, under a new name."""
+    """Add or replace some files, such as reports. A user's file in the way is kept, under a new name."""
     return _update(Path(folder), dict(files), (), whole=False)
 
 
@@ -181,7 +184,7 @@ def _ledger_text(entries: Iterable[tuple[str, str]]) -> bytes:
 
 
 def _digest(path: Path) -> str | None:
-    """None if nothing is there, and empty if it is not a file."""
+    """Return a file's SHA-256; None if nothing is there, and an empty string if it is not a file."""
     if not path.is_file():
         return "" if os.path.lexists(path) else None
     with path.open("rb") as file:

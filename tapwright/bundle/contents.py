@@ -22,7 +22,7 @@ PathLike = str | os.PathLike[str]
 
 
 def output_folder(spec: Spec, out: PathLike | None) -> Path:
-    """Where to write. A place that cannot be written is refused now, not after a long search."""
+    """Choose the bundle's folder. One that cannot be written is refused now, not after a long search."""
     folder = Path("build", spec.name) if out is None else Path(out)
     nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.exists(path))
     if not nearest.is_dir():
@@ -33,6 +33,7 @@ def output_folder(spec: Spec, out: PathLike | None) -> Path:
 
 
 def bundle_files(resolved: Resolved, progress: Progress = silent) -> dict[str, bytes]:
+    """Make the files of a build in memory, keyed by their paths in the bundle."""
     # Amaranth is slow to load, and only a build needs it.
     from tapwright.hdl.build import emit
 

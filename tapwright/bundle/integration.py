@@ -28,7 +28,7 @@ _DEFAULT_CLOCK_HZ = 100e6
 
 
 def integration_files(manifest: Manifest) -> dict[str, bytes]:
-    """By their names in the bundle."""
+    """Make those files for one core, keyed by their paths in the bundle."""
     name, found = manifest.datapath.name, ports(manifest.datapath)
     bench = smoke_bench(manifest)
     texts = {

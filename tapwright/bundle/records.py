@@ -1,6 +1,8 @@
-"""What each command leaves in a bundle's ``data/`` folder, and the `Result` that those records add up to.
+"""The records in a bundle's ``data/`` folder, and the `Result` that they add up to.
 
-A record names the files that it was made from, by digest. It counts only while they are unchanged.
+Building, verifying, sweeping and synthesis are separate commands, so each leaves what it found in a JSON
+*record*, and the reports are made from the records. A record names the files that it was made from, by
+digest, and counts only while they are unchanged. Editing the Verilog thus makes a pass stale.
 """
 
 from __future__ import annotations
@@ -52,16 +54,18 @@ def encoded(document: Any) -> bytes:
 
 
 def digests(folder: Path, paths: Iterable[Path]) -> dict[str, str]:
-    """For a record: each file, named from the bundle so that the two can move together."""
+    """Digest files for a record. Each is named relative to the bundle, so that they can move together."""
     names = (Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix() for path in paths)
     return {name: _digest_at(folder, name) for name in names}
 
 
 def record(made_from: Mapping[str, str], **content: Any) -> bytes:
+    """Encode a record: its `content`, and the digests of the files that it was made from."""
     return encoded({"made_from": dict(made_from), **content})
 
 
 def of_build(core: Mapping[str, bytes], assessment: Assessment, design_key: str) -> dict[str, bytes]:
+    """Make the build's own record. `core` holds the Verilog and the manifest, by their file names."""
     made_from = {name: _digest(data) for name, data in core.items()}
     return {BUILD: record(made_from, design_key=design_key, assessment=assessment.to_json())}
 

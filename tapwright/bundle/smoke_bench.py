@@ -11,6 +11,7 @@ from tapwright.gen import model
 from tapwright.gen.files.manifest import Manifest
 from tapwright.gen.fixed.datapath import Datapath
 from tapwright.gen.fixed.formats import Words
+from tapwright.gen.fixed.whole import ceil_div, round_up
 from tapwright.gen.model.shell_ports import ports
 from tapwright.sim.wire.beats import from_beats, pack, to_beats
 
@@ -60,7 +61,7 @@ def smoke_bench(manifest: Manifest) -> str | None:
         f"    expected[{index}] = {bits}'h{row[::-1].tobytes().hex()};"
         for index, row in enumerate(expected[first:], first)
     )
-    clocks = (beats + 2) * -(-hardware.clocks // hardware.beats) + 2 * hardware.latency + 200
+    clocks = (beats + 2) * ceil_div(hardware.clocks, hardware.beats) + 2 * hardware.latency + 200
     return f"""\
 // Sends noise through {name}, counts its outputs, and checks the last of them against the integer model.
 // It shows that the core runs in this flow. The full regression is `tapwright verify`.
@@ -119,7 +120,7 @@ def _length(datapath: Datapath) -> int:
         needed = datapath.first.samples_for(min(core.bins, 8))
     else:
         needed = (datapath.span + _CHECKED_BEATS * core.decimate) // core.interpolate + 1
-    return -(-needed // core.samples_per_clock) * core.samples_per_clock
+    return round_up(needed, core.samples_per_clock)
 
 
 def _outputs(datapath: Datapath, samples: Words, pulses: int) -> Words:

@@ -1,4 +1,4 @@
-"""A spec from whatever the user holds, and the copy of it that a bundle keeps."""
+"""Makes a `Spec` from a path, text, a dict or bare taps, and makes the copy of it that a bundle keeps."""
 
 from __future__ import annotations
 
@@ -85,7 +85,7 @@ def stored_spec(spec: Spec) -> dict[str, bytes]:
 
 @contextmanager
 def unpacked(name: str, stored: Mapping[str, bytes]) -> Iterator[Spec]:
-    """A stored spec, on a machine that may not have the files from which it was made."""
+    """Load what `stored_spec` gave, through a temporary folder, on a machine that may lack the originals."""
     with TemporaryDirectory(prefix="tapwright-") as scratch:
         for file, data in stored.items():
             write_file(Path(scratch, file), data)
@@ -93,7 +93,7 @@ def unpacked(name: str, stored: Mapping[str, bytes]) -> Iterator[Spec]:
 
 
 def design_key(spec: Spec) -> str:
-    """Equal for specs that differ only in what a word-length sweep varies, or in where their files lie."""
+    """Digest a spec, ignoring what a word-length sweep varies and where its input files lie."""
     digests = {
         text: hashlib.sha256(path.read_bytes()).hexdigest() for text, path in named_files(spec).items()
     }
@@ -104,7 +104,7 @@ def design_key(spec: Spec) -> str:
 
 
 def _as_toml(spec: Spec, document: dict[str, Any], moved: Mapping[str, str]) -> str:
-    """The author's own text, comments and all, wherever it can be made to say the same."""
+    """Write `document` as TOML. The author's own text, with its comments, is kept if it can say the same."""
     if spec.source and spec.source.is_file():
         text = read_text(spec.source)
         for old, new in moved.items():
