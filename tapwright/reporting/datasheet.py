@@ -40,7 +40,7 @@ def resources(synthesis: Mapping[str, Any]) -> str:
 
 
 def sum_bounds(datapath: Datapath) -> list[str]:
-    """Why no sum can overflow."""
+    """For each filter, write the sentence that gives its sum's range and so shows that it cannot overflow."""
     sentences = []
     for stage in datapath.filters:
         prefix = f"{stage.label} " * (len(datapath.stages) > 1)

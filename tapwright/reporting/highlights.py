@@ -30,7 +30,7 @@ class Noise:
 
     @property
     def coefficient_share(self) -> float | None:
-        """Of the error's power. None when there is no error."""
+        """The share of the error's power that comes from the taps. None when there is no error."""
         if self.coefficients == self.rounding and math.isinf(self.rounding):
             return None if self.rounding > 0 else 0.5
         excess = min(max(self.coefficients - self.rounding, -200), 200)
@@ -38,6 +38,7 @@ class Noise:
 
 
 def verdict(result: CoreFacts) -> Verdict:
+    """Sum a result up in one word, such as ``PASS`` or ``STALE``, and give the reason."""
     run = result.verification
     verilog = ", ".join(result.sources) if run and run.own_rtl else "the Verilog"
     if run and result.verified:
@@ -61,13 +62,13 @@ def verdict(result: CoreFacts) -> Verdict:
 
 
 def measured(result: CoreFacts) -> dict[str, float]:
-    """Figures from the Verilog's output. Those of a core that failed describe its fault, not fixed point."""
+    """The figures measured on the Verilog's output. There are none if it failed: they would be wrong."""
     run = result.verification
     return {figure.key: figure.value for figure in run.figures} if run and run.passed else {}
 
 
 def noises(result: CoreFacts) -> list[Noise]:
-    """The measured one first, where there is one."""
+    """List the SQNR as measured, if it was, and then as predicted."""
     predicted = {key: figure.fixed for key, figure in result.figures.items()}
     keys = ("sqnr", "sqnr_coefficients", "sqnr_output")
     return [

@@ -14,7 +14,7 @@ _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff]")
 
 
 def junit_text(outcomes: Mapping[str, CoreFacts | TapwrightError]) -> str:
-    """What was not verified is an error here, so that a CI server never counts it as a pass."""
+    """Write the JUnit XML. A core that was not verified is an error, so that CI never counts it as a pass."""
     root = Element("testsuites", name="tapwright")
     for name, outcome in outcomes.items():
         result = outcome if isinstance(outcome, CoreFacts) else None

@@ -10,6 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from tapwright.gen.figures import Picture, Plot, counted
+from tapwright.gen.fixed.whole import ceil_div
 from tapwright.gen.loss.assessment import Overlay
 from tapwright.gen.model.shell_ports import ports
 from tapwright.reporting import datasheet, highlights, wording
@@ -68,7 +69,7 @@ def sweep_notebook_view(sweep: SweepFacts) -> str:
 def drawn(
     drawing: Overlay | Plot | Picture, wide: bool = False, interactive: bool = True
 ) -> tuple[str, Markup]:
-    """Its title and its SVG."""
+    """Draw a plot or a map, and return its title and its SVG."""
     width = WIDE if wide else WIDTH
     if isinstance(drawing, Picture):
         return drawing.title, draw_picture(drawing, width, interactive)
@@ -90,7 +91,7 @@ def sheet(plots: Sequence[Plot]) -> str:
                 drawing,
             )
         )
-    size = min(len(plots), 2) * cell_width, -(-len(plots) // 2) * cell_height
+    size = min(len(plots), 2) * cell_width, ceil_div(len(plots), 2) * cell_height
     return str(svg(*size, "Word-length sweep", cells)) + "\n"
 
 

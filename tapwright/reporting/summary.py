@@ -18,6 +18,7 @@ _MOST_FAULTS = 3
 
 
 def summary(result: CoreFacts) -> str:
+    """Sum one core up: its verdict, any faults, its leading figures and its cost."""
     verdict = highlights.verdict(result)
     head = [
         *_wrapped(f"{verdict.word}  {result.name}: {verdict.reason}"),
@@ -48,7 +49,7 @@ def many(rows: Mapping[str, CoreFacts | TapwrightError]) -> str:
 
 
 def sweep_summary(sweep: SweepFacts) -> str:
-    """Float has a row of its own, and rounded and optimized share a column, so that it fits a terminal."""
+    """Tabulate a sweep. To fit a terminal, float has one row, and rounded and optimized share a column."""
     rows = listed(sweep.table)
     columns: list[list[str]] = []
     for title, variants in sweep.groups.items():
@@ -153,5 +154,5 @@ def _wrapped(text: str, indent: int = 2) -> list[str]:
 
 
 def _ascii_minus(text: str) -> str:
-    """So that a number copied from the terminal reads as one."""
+    """Write minus signs and infinity in ASCII, so that a number copied from the terminal can be parsed."""
     return text.replace("−", "-").replace("–", "-").replace("∞", "inf")

@@ -14,7 +14,11 @@ _MULTIPLES = {"Hz": {"GHz": 1e9, "MHz": 1e6, "kHz": 1e3}, "s": {"s": 1.0, "ms": 
 
 
 def number(value: Cell, unit: str = "") -> str:
-    """Three or four significant digits; a whole number in full."""
+    """Write a number to three or four significant digits, or in full if it is whole.
+
+    >>> number(3.14159), number(65536), number(-80.123, "dB")
+    ('3.142', '65,536', '−80.12')
+    """
     if isinstance(value, str):
         return value
     if value is None or math.isnan(value):
@@ -35,7 +39,7 @@ def number(value: Cell, unit: str = "") -> str:
 
 
 def numbers(values: Sequence[Cell], unit: str = "") -> list[str]:
-    """Values to be compared by eye: where they are alike in size, they get the same decimal places."""
+    """Write values that will be compared by eye. Those alike in size get the same decimal places."""
     sizes = [
         abs(value) for value in values if isinstance(value, int | float) and math.isfinite(value) and value
     ]
@@ -80,7 +84,7 @@ def quantity(value: float, unit: str = "") -> str:
 
 
 def q_notation(format: Format) -> str:
-    """Qm.n, where m counts the sign bit."""
+    """Write a format as Qm.n, where m counts the sign bit: 16 bits with 15 fraction bits are Q1.15."""
     return f"Q{format.bits - format.fraction_bits}.{format.fraction_bits}".replace("-", "−")
 
 

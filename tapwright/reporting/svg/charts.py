@@ -25,6 +25,8 @@ class Pen:
 
 @dataclass(frozen=True, eq=False)
 class Trace:
+    """One curve of a chart, and how it is drawn."""
+
     curve: Curve
     pen: Pen
     style: Literal["line", "stem", "points"]
@@ -39,6 +41,8 @@ class Trace:
 
 @dataclass(frozen=True, eq=False)
 class Chart:
+    """A plot that is ready to draw: every curve has its pen, and the legend is decided."""
+
     title: str
     x_label: str
     y_label: str

@@ -24,7 +24,7 @@ def draw_diagram(datapath: Datapath) -> Markup:
 
 
 def _rows(datapath: Datapath) -> list[Row]:
-    """Rows that only measure come first. The rest are joined from the input port to the output port."""
+    """Order the rows: first those that only measure, then the signal's path from input to output."""
     rows = [row for stage in datapath.stages for row in model_of(stage).rows()]
     beside, in_line = [row for row in rows if row.source], [row for row in rows if not row.source]
     joints = ["s_axis", *(row.sink for row in in_line[:-1]), "m_axis"]

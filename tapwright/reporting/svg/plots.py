@@ -10,6 +10,7 @@ import numpy as np
 from markupsafe import Markup
 from numpy.typing import NDArray
 
+from tapwright.gen.fixed.whole import round_up
 from tapwright.reporting.svg.axes import HEIGHT, Axes, Scale, svg, text, ticks, widened
 from tapwright.reporting.svg.charts import Chart, Pen, Trace
 
@@ -53,7 +54,7 @@ def thinned(x: Floats, y: Floats, most: int) -> tuple[Floats, Floats]:
     if len(x) <= most:
         return x, y
     run = math.ceil(2 * len(x) / most)
-    runs = np.pad(y, (0, -len(y) % run), "edge").reshape(-1, run)
+    runs = np.pad(y, (0, round_up(len(y), run) - len(y)), "edge").reshape(-1, run)
     starts = np.arange(len(runs)) * run
     gaps = np.isnan(runs)
     kept = [np.where(gaps, np.inf, runs).argmin(1), np.where(gaps, -np.inf, runs).argmax(1), gaps.argmax(1)]
