@@ -109,7 +109,7 @@ def json_schema() -> Schema:
 
 
 def _own(definition: Schema) -> Schema:
-    """Without the model's name and docstring, which are written for the code's readers."""
+    """Strip a model's name and docstring from its schema, since they are written for the code's readers."""
     return {key: value for key, value in definition.items() if key not in ("title", "description")}
 
 
