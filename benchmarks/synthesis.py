@@ -11,7 +11,7 @@ from tempfile import TemporaryDirectory
 
 from tapwright.gen.assemble.resolve import resolve
 from tapwright.gen.spec.tables import parse_spec
-from tapwright.hdl.build import emit
+from tapwright.hdl.generate import emit
 from tapwright.hdl.synth.synthesis import synthesize
 
 EXAMPLES = Path(__file__).resolve().parents[1] / "examples"

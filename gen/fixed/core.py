@@ -20,6 +20,11 @@ class Traits:
     # Each set of taps filters one element of an array, and the results are added.
     by_element: bool = False
 
+    @property
+    def selects_set(self) -> bool:
+        """Whether the user chooses one set of taps. Otherwise the core uses them all."""
+        return not (self.across_pulses or self.by_element)
+
 
 TRAITS: dict[CoreKind, Traits] = {
     "stream": Traits(),

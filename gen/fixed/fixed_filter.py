@@ -44,8 +44,7 @@ class FixedFilter(Stage):
 
     @property
     def selectable_sets(self) -> int:
-        traits = self.core.traits
-        return 1 if traits.across_pulses or traits.by_element else self.coefficients.sets
+        return self.coefficients.sets if self.core.traits.selects_set else 1
 
     @property
     def stagger_sets(self) -> int:

@@ -32,8 +32,7 @@ class Budget:
     bias: float = 0.0  # of the last rounding, in its words
 
 
-def decibels(power_ratio: float) -> float:
-    """Convert a ratio of powers. `tapwright.gen.methods.response.decibels` is for amplitudes."""
+def _power_db(power_ratio: float) -> float:
     return 10 * math.log10(power_ratio) if power_ratio > 0 else -math.inf
 
 
@@ -78,21 +77,21 @@ def noise_figures(input: Format, total: Budget) -> list[Figure]:
         Figure(
             "sqnr",
             "Predicted SQNR",
-            -decibels(total.coefficient_error + rounding / full_scale),
+            -_power_db(total.coefficient_error + rounding / full_scale),
             "dB",
             "higher",
         ),
         Figure(
             "sqnr_coefficients",
             "SQNR, coefficients alone",
-            -decibels(total.coefficient_error),
+            -_power_db(total.coefficient_error),
             "dB",
             "higher",
         ),
         Figure(
-            "sqnr_output", "SQNR, output rounding alone", -decibels(rounding / full_scale), "dB", "higher"
+            "sqnr_output", "SQNR, output rounding alone", -_power_db(rounding / full_scale), "dB", "higher"
         ),
-        Figure("snr_loss", "SNR loss", decibels(total.mismatch * (1 + rounding)), "dB", "lower"),
-        Figure("snr_loss_output", "SNR loss, output rounding alone", decibels(1 + rounding), "dB", "lower"),
+        Figure("snr_loss", "SNR loss", _power_db(total.mismatch * (1 + rounding)), "dB", "lower"),
+        Figure("snr_loss_output", "SNR loss, output rounding alone", _power_db(1 + rounding), "dB", "lower"),
         Figure("rounding_bias", "Rounding bias", total.bias, "LSB"),
     ]

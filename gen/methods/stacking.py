@@ -10,6 +10,7 @@ import numpy as np
 from tapwright.gen.design import Design, Goal
 from tapwright.gen.errors import InputError
 from tapwright.gen.figures import Figure, Plot
+from tapwright.gen.fixed.core import TRAITS
 from tapwright.gen.fixed.formats import Weights
 from tapwright.gen.fixed.symmetry import Symmetry
 from tapwright.gen.methods.bands.band_fit import excess_db
@@ -102,7 +103,7 @@ def stack(designs: Sequence[Design]) -> Design:
 
 def _check_alike(designs: Sequence[Design]) -> None:
     first = designs[0]
-    if first.core in ("mti", "beamformer"):
+    if not TRAITS[first.core].selects_set:
         raise InputError(
             f"the {first.core} core uses all its sets at once, so it has none to select.", "sets"
         )

@@ -20,7 +20,7 @@ from tapwright.result import Result
 
 def design(spec: SpecLike, *, progress: Progress = silent, **changes: Any) -> Result:
     """Design, quantize and plan, and write nothing."""
-    from tapwright.hdl.build import plan
+    from tapwright.hdl.generate import plan
 
     resolved = resolve(as_spec(spec, changes), progress)
     with located(file=resolved.spec.source):

@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 
 def core(source: Bundle | SpecLike, **changes: Any) -> FilterCore:
     """The core of a result, a bundle or a spec, as a component for your own Amaranth design."""
-    from tapwright.hdl.build import component
+    from tapwright.hdl.generate import component
 
     return component(_datapath(source, changes))
 

@@ -93,7 +93,7 @@ def _costed_points(job: tuple[loss.Job, dict[str, bytes]]) -> list[_Costed]:
 
 
 def _costed(point: loss.Point) -> _Costed:
-    from tapwright.hdl.build import plan
+    from tapwright.hdl.generate import plan
 
     paths: dict[str, Datapath | None] = {"rounded": point.rounded_datapath, "optimized": point.datapath}
     try:

@@ -35,7 +35,7 @@ def output_folder(spec: Spec, out: PathLike | None) -> Path:
 def bundle_files(resolved: Resolved, progress: Progress = silent) -> dict[str, bytes]:
     """Make the files of a build in memory, keyed by their paths in the bundle."""
     # Amaranth is slow to load, and only a build needs it.
-    from tapwright.hdl.build import emit
+    from tapwright.hdl.generate import emit
 
     spec = resolved.spec
     with located(file=spec.source):

@@ -12,7 +12,7 @@ from amaranth.sim import Simulator
 
 from tapwright.gen.fixed.core import Core
 from tapwright.gen.model.shell_ports import ports
-from tapwright.hdl.build import component, emit
+from tapwright.hdl.generate import component, emit
 from tapwright.hdl.synth.programs import find_tool
 from tapwright.sim.tools.verilator import find_verilator
 

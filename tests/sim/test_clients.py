@@ -7,7 +7,7 @@ import pytest
 
 from tapwright.gen.fixed.core import Core
 from tapwright.gen.fixed.formats import Format
-from tapwright.hdl.build import emit
+from tapwright.hdl.generate import emit
 from tapwright.sim.simulators import run_cocotb
 
 from support.mixes import datapath_of

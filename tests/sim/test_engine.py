@@ -10,7 +10,7 @@ from tapwright.gen.errors import InputError, TapwrightError
 from tapwright.gen.fixed.core import Core
 from tapwright.gen.fixed.formats import Format
 from tapwright.gen.model import Geometry, Pulse
-from tapwright.hdl.build import emit
+from tapwright.hdl.generate import emit
 from tapwright.sim import engine
 
 from support import own_rtl

@@ -10,7 +10,7 @@ from tapwright.gen.assemble.resolve import resolve
 from tapwright.gen.fixed.core import Core
 from tapwright.gen.fixed.formats import Format, OutputFormat
 from tapwright.gen.spec.tables import parse_spec
-from tapwright.hdl.build import emit
+from tapwright.hdl.generate import emit
 from tapwright.sim.regression import Options, verify, verify_core
 
 from support.mixes import datapath_of, with_stage

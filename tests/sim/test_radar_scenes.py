@@ -9,7 +9,7 @@ import pytest
 from tapwright.gen.fixed.formats import from_components
 from tapwright.gen.model import Pulse, run_pulses
 from tapwright.gen.scene.measure import SceneResult, echoes, measure, measure_scene, plan_scene
-from tapwright.hdl.build import emit
+from tapwright.hdl.generate import emit
 from tapwright.sim import engine
 
 from support.radar_specs import receiver

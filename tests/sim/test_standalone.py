@@ -9,7 +9,7 @@ from dataclasses import replace
 import pytest
 
 from tapwright.gen.fixed.core import Core
-from tapwright.hdl.build import emit
+from tapwright.hdl.generate import emit
 from tapwright.sim.testbench import testbench_files
 
 from support.mixes import datapath_of, with_stage

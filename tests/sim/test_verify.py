@@ -14,8 +14,8 @@ import numpy as np
 import pytest
 from scipy.signal import freqz
 
-from tapwright.gen import model
 from tapwright.gen.errors import InputError
+from tapwright.gen.model import pieces
 from tapwright.sim.checks.verification import Verification
 from tapwright.sim.regression import Options, prepare, run_job, verify, verify_core
 
@@ -164,8 +164,8 @@ def test_own_rtl_in_several_files_under_another_name(tmp_path, simulator):
 
 @pytest.mark.icarus
 def test_an_integer_model_that_is_wrong_fails_against_floats(monkeypatch):
-    narrow = model.narrow
-    monkeypatch.setattr(model, "narrow", lambda sums, shift, output: narrow(sums - 1, shift, output))
+    narrow = pieces.narrow
+    monkeypatch.setattr(pieces, "narrow", lambda sums, shift, output: narrow(sums - 1, shift, output))
     run = verify_core(own_rtl.manifest(), edited("(64'sd1 <<< 16))", "(64'sd1 <<< 16) - 1)"), QUICK)
     assert run.check("bit_exact").passed
     assert run.check("float_quantized").passed is False

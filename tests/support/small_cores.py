@@ -7,7 +7,7 @@ from functools import cache
 
 from tapwright.gen.assemble.resolve import resolve
 from tapwright.gen.spec.tables import parse_spec
-from tapwright.hdl.build import emit
+from tapwright.hdl.generate import emit
 
 
 def _taps(values):

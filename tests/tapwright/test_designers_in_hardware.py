@@ -10,7 +10,7 @@ import pytest
 from tapwright.gen.assemble.resolve import resolve
 from tapwright.gen.fixed.formats import from_components, to_components
 from tapwright.gen.spec.tables import parse_spec
-from tapwright.hdl.build import emit
+from tapwright.hdl.generate import emit
 from tapwright.sim import engine
 from tapwright.sim.simulators import run_cocotb
 

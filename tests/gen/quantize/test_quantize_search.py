@@ -194,15 +194,16 @@ def test_a_set_longer_than_one_block_is_shaped_throughout(monkeypatch):
 
 def test_the_words_do_not_depend_on_the_thread_count(repository):
     script = (
-        "from specs_for_quantizer import *\n"
+        "from support.specs_for_quantizer import *\n"
         "for taps in (61, 401):\n"
         "    print(taps_of(lowpass(taps, edges=(0.2, 0.2 + 4 / taps)), bits=12, effort='low').words.tolist())"
     )
     printed = [
         subprocess.run(
             [sys.executable, "-c", script],
-            cwd=repository / "tests",
-            env=os.environ | {"OPENBLAS_NUM_THREADS": threads, "OMP_NUM_THREADS": threads},
+            cwd=repository,
+            env=os.environ
+            | {"PYTHONPATH": "tests", "OPENBLAS_NUM_THREADS": threads, "OMP_NUM_THREADS": threads},
             capture_output=True,
             check=True,
         ).stdout

@@ -7,7 +7,7 @@ from scipy.signal import upfirdn
 from tapwright.gen.fixed.core import Core
 from tapwright.gen.fixed.formats import Format, OutputFormat
 from tapwright.gen.model import Pulse
-from tapwright.hdl.build import emit
+from tapwright.hdl.generate import emit
 from tapwright.sim import engine
 
 from support.mixes import datapath_of

@@ -3,7 +3,7 @@
 import pytest
 from amaranth.back import verilog as amaranth_verilog
 
-from tapwright.hdl.build import emit, plan
+from tapwright.hdl.generate import emit, plan
 from tapwright.hdl.shell.axi_stream import AxiCore
 from tapwright.sim.regression import Options, verify_core
 

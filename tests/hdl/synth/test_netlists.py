@@ -8,7 +8,7 @@ import pytest
 
 from tapwright.gen.assemble.resolve import resolve
 from tapwright.gen.spec.tables import load_spec
-from tapwright.hdl.build import emit
+from tapwright.hdl.generate import emit
 from tapwright.hdl.synth.programs import find_tool
 from tapwright.hdl.synth.synthesis import synthesize
 from tapwright.sim.regression import Options, verify_core

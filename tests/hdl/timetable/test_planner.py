@@ -11,7 +11,7 @@ from tapwright.gen.errors import InputError
 from tapwright.gen.fixed.core import Core
 from tapwright.gen.fixed.formats import Format
 from tapwright.gen.fixed.symmetry import Symmetry
-from tapwright.hdl.build import plan
+from tapwright.hdl.generate import plan
 
 from support.mixes import datapath_of, random_mix, with_stage
 

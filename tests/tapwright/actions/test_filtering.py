@@ -20,7 +20,7 @@ from tapwright.gen.fixed.core import Core
 from tapwright.gen.fixed.formats import Format, OutputFormat
 from tapwright.gen.model.running import run_blocks
 from tapwright.gen.spec.tables import load_spec, parse_spec
-from tapwright.hdl.build import emit
+from tapwright.hdl.generate import emit
 
 from support.mixes import datapath_of
 

@@ -16,7 +16,7 @@ from tapwright.gen.files.coefficients.tap_file import Reading
 from tapwright.gen.files.manifest import Hardware, Manifest
 from tapwright.gen.fixed.core import Core
 from tapwright.gen.spec.tables import load_spec, parse_spec
-from tapwright.hdl.build import emit
+from tapwright.hdl.generate import emit
 from tapwright.sim.tools.verilator import find_verilator
 
 from support.mixes import datapath_of, random_mix, with_stage
