@@ -155,7 +155,6 @@ def _with_timing(
     workers: int | None,
     progress: Callable[[str], None],
 ) -> Synthesis:
-    # This also has YoWASP compile and cache the tool once, before seeds run side by side.
     version = re.search(r"Version (?:nextpnr-)?([^)\s]+)", nextpnr.run(["--version"], folder))
     tools = (*result.tools, f"{nextpnr.name} {version[1] if version else 'of unknown version'}")
     result = replace(result, tools=tools, device=device.name)

@@ -15,8 +15,8 @@ from functools import cache
 from importlib import metadata, util
 from pathlib import Path
 
+from tapwright.gen.cache import cached
 from tapwright.gen.errors import ToolError
-from tapwright.sim.tools.cache import cached
 from tapwright.sim.tools.compiler import Compiler, find_compiler
 from tapwright.sim.tools.processes import last_lines, run_tool
 from tapwright.sim.tools.sources import ModulePorts, Sources

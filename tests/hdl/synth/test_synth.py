@@ -143,6 +143,9 @@ def test_bad_input(tmp_path, change, message):
 
 @pytest.fixture
 def no_tools(tmp_path, monkeypatch):
+    # A test below starts YoWASP behind Tapwright's back, so it must find its machine code ready.
+    for name, value in programs.find_tool("yosys").ready(tmp_path).variables.items():
+        monkeypatch.setenv(name, value)
     monkeypatch.setattr(programs, "find_spec", lambda name: None)
     monkeypatch.setenv("PATH", str(tmp_path))
     monkeypatch.delenv("YOSYS", raising=False)

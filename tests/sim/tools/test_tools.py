@@ -10,11 +10,11 @@ from pathlib import Path
 
 import pytest
 
+from tapwright.gen.cache import cached
 from tapwright.gen.errors import ToolError
 from tapwright.sim.regression import Options, verify
 from tapwright.sim.simulators import find_simulator
 from tapwright.sim.tools import verilator
-from tapwright.sim.tools.cache import cached
 from tapwright.sim.tools.compiler import Compiler
 
 from support import own_rtl
