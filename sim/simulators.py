@@ -13,6 +13,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 from tapwright.gen.errors import InputError, ToolError
+from tapwright.sim.tools.conda.fetch import Progress
 from tapwright.sim.tools.icarus import Icarus, find_icarus
 from tapwright.sim.tools.processes import last_lines, supervised
 from tapwright.sim.tools.sources import Sources
@@ -29,10 +30,11 @@ class CocotbRun:
     printed: str
 
 
-def find_simulator(name: str) -> Verilator | Icarus:
+def find_simulator(name: str, progress: Progress | None = None) -> Verilator | Icarus:
+    """The simulator called `name`. If Verilator has to be fetched, `progress` is told how that goes."""
     if name not in ("verilator", "icarus"):
         raise InputError(f"{name!r} is not a simulator. Choose verilator or icarus.", "simulator")
-    return find_verilator() if name == "verilator" else find_icarus()
+    return find_verilator(progress) if name == "verilator" else find_icarus()
 
 
 def run_cocotb(

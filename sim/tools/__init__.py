@@ -1,1 +1,1 @@
-"""The outside programs of a simulation: simulators, the C++ compiler, and the cache of their builds."""
+"""The outside programs of a simulation: simulators and the C++ compiler, found or fetched."""

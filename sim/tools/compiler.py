@@ -5,11 +5,14 @@ from __future__ import annotations
 import os
 import shlex
 import shutil
+import sys
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
 from tapwright.gen.errors import ToolError
+from tapwright.sim.tools.conda.fetch import Progress, fetched
+from tapwright.sim.tools.conda.packages import GCC
 from tapwright.sim.tools.processes import Command, last_lines, run_tool
 
 _INSTALL = "`sudo apt-get install g++`, `sudo dnf install gcc-c++` or `xcode-select --install`"
@@ -36,11 +39,15 @@ class Compiler:
             )
 
 
-def find_compiler() -> Compiler:
+def find_compiler(progress: Progress | None = None) -> Compiler:
+    """The compiler that ``CXX`` names, or else the system's, or else conda-forge's."""
     chosen = shlex.split(os.environ.get("CXX", ""))
     for name, *arguments in [chosen] if chosen else [["c++"], ["g++"], ["clang++"]]:
         if program := shutil.which(name):
             return _identified((program, *arguments))
+    # On macOS, conda-forge's compiler would still need Apple's headers.
+    if not chosen and sys.platform == "linux":
+        return _identified((str(fetched(GCC, "No C++ compiler is installed", progress) / "bin" / "c++"),))
     missing = f"CXX names {chosen[0]}, which is not installed" if chosen else "none is installed"
     raise ToolError(f"Verilator needs a C++ compiler, and {missing}. Install one with {_INSTALL}.")
 

@@ -24,6 +24,7 @@ from tapwright.result import Result
 from tapwright.sim import engine
 from tapwright.sim.job import Job, JobResult, run_job
 from tapwright.sim.regression import Options, Regression, prepare
+from tapwright.sim.simulators import find_simulator
 
 OPTIONS = (*(field.name for field in fields(Options)), "jobs", "scheduler")
 
@@ -123,6 +124,12 @@ class Runner:
         return _Started(folder, regression, made_from, (*warnings, *withdrawn.file_warnings))
 
     def _simulate(self, jobs: Sequence[Job]) -> list[JobResult | TapwrightError]:
+        if jobs and not self.scheduler:
+            try:
+                # Here a download shows its progress, and fails once and not in every job.
+                find_simulator(self.options.simulator, self.progress)
+            except TapwrightError as error:
+                return [error] * len(jobs)
         if self.scheduler or min(self.jobs or usable_cores(), len(jobs)) > 1:
             return self._map("Simulating", _simulation_job, jobs)
         return [_simulation_job(job, self.progress) for job in jobs]

@@ -213,6 +213,10 @@ def _report(command: argparse.ArgumentParser) -> None:
     _bundle(command)
 
 
+def _setup(command: argparse.ArgumentParser) -> None:
+    """It fetches Verilator, and a C++ compiler, only where the machine has none that will do."""
+
+
 def _schema(command: argparse.ArgumentParser) -> None:
     """Editors use it to complete and check keys."""
     command.add_argument("--markdown", action="store_true", help="print it as a reference page")
@@ -228,5 +232,6 @@ _COMMANDS: dict[str, tuple[str, Callable[[argparse.ArgumentParser], None]]] = {
     "convert": ("convert a coefficient file to another format", _convert),
     "new": ("print a commented spec that runs as it is", _new),
     "report": ("write the report for a bundle as it now stands", _report),
+    "setup": ("get the simulator now, and list the tools found", _setup),
     "schema": ("print the spec's JSON schema", _schema),
 }

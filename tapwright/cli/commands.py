@@ -120,6 +120,13 @@ def new(progress: Progress, kind: str | None = None) -> Outcome:
     return Outcome(_lines(*(f"{kind:<18}{summary}" for kind, summary in kinds.items())), {"kinds": kinds})
 
 
+def setup(progress: Progress) -> Outcome:
+    from tapwright.actions.setup import setup
+
+    done = setup(progress)
+    return Outcome(_lines(str(done)), done.to_json())
+
+
 def schema(progress: Progress, markdown: bool = False) -> Outcome:
     from tapwright.schema.json_schema import json_schema
     from tapwright.schema.reference import reference_page

@@ -3,15 +3,22 @@
 import gzip
 import json
 import os
+import shutil
 import subprocess
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
+from release.readers import unpack
 
+from tapwright.gen.cache import cache_folder
 from tapwright.gen.fixed.core import Core
 from tapwright.hdl.generate import emit
 from tapwright.sim.testbench import testbench_files
+from tapwright.sim.tools.conda.packages import VERILATOR
+from tapwright.sim.tools.verilator import find_verilator
 
+from support.front_door import program, write_spec
 from support.mixes import datapath_of, with_stage
 from support.small_cores import small_core
 
@@ -32,11 +39,14 @@ def run(python, folder, runner, simulator, **settings):
     absent.mkdir(exist_ok=True)
     for module in ("numpy", "tapwright"):
         (absent / f"{module}.py").write_text("raise ModuleNotFoundError(__name__)")
-    path = os.pathsep.join([str(python.parent), os.environ["PATH"]])
+    path = os.pathsep.join([str(python.parent), settings.pop("PATH", os.environ["PATH"])])
+    if simulator == "verilator":
+        find_verilator()
     env = {
         "PATH": path,
         "PYTHONPATH": str(absent),
         "SIM": simulator,
+        "TAPWRIGHT_CACHE": str(cache_folder()),
         "TMPDIR": str(folder.parent),
         **settings,
     }
@@ -62,7 +72,7 @@ def test_stored_vectors_pass(tmp_path, plain_python, name):
         ("pytest", "verilator"),
     ],
 )
-def test_a_tap_one_lsb_off_fails(tmp_path, plain_python, runner, simulator):
+def test_a_tap_one_lsb_off_fails(tmp_path, plain_python, own_cache, runner, simulator):
     folder, datapath = copied_bundle(tmp_path, "stream"), small_core("stream")[1].datapath
     words = datapath.filter.coefficients.words.copy()
     words[0, 3] += 1
@@ -73,6 +83,51 @@ def test_a_tap_one_lsb_off_fails(tmp_path, plain_python, runner, simulator):
     status, printed = run(plain_python, folder, runner, simulator, RTL="wrong.v")
     assert status != 0
     assert "expected m_axis_tdata = " in printed
+
+
+@pytest.mark.parametrize("runner", ["make", pytest.param("pytest", marks=pytest.mark.regress)])
+def test_a_bench_of_the_first_release_runs_with_verilators_folder_on_path(tmp_path, plain_python, runner):
+    folder = unpack("stream", tmp_path)
+    # As the manual says to do where the cache's path has a space.
+    (tmp_path / "verilator").symlink_to(Path(find_verilator().program).parents[1])
+    path = os.pathsep.join([str(tmp_path / "verilator/bin"), os.environ["PATH"]])
+    status, printed = run(plain_python, folder, runner, "verilator", PATH=path)
+    assert status == 0, printed
+
+
+@pytest.mark.parametrize("runner", RUNNERS)
+@pytest.mark.parametrize("place", ["HOME", "XDG_CACHE_HOME", "TMPDIR"])
+def test_the_bench_looks_wherever_the_cache_may_be(tmp_path, plain_python, runner, place):
+    """The system's Verilator is too old, the wheel is hidden, and the one in the cache only says hello."""
+    folder = copied_bundle(tmp_path, "stream")
+    caches = {"HOME": ".cache/tapwright", "XDG_CACHE_HOME": "tapwright", "TMPDIR": f"tapwright-{os.getuid()}"}
+    ours = tmp_path / caches[place] / VERILATOR.folder.relative_to(cache_folder()) / "bin"
+    for tools, version in ((tmp_path / "system", "5.006"), (ours, "5.052")):
+        tools.mkdir(parents=True)
+        (tools / "verilator").write_text(f"#!/bin/sh\necho Verilator {version}; touch '{tools}/ran'")
+        (tools / "verilator").chmod(0o755)
+    (folder / "sitecustomize.py").write_text("import sys; sys.modules['verilator'] = None")
+    settings = {"TAPWRIGHT_CACHE": "", "HOME": str(folder), "PYTHONPATH": str(folder), place: str(tmp_path)}
+    path = os.pathsep.join([str(tmp_path / "system"), os.environ["PATH"]])
+    printed = run(plain_python, folder, runner, "verilator", PATH=path, **settings)[1]
+    assert (ours / "ran").exists(), printed
+
+
+@pytest.mark.regress
+def test_a_machine_without_a_compiler_verifies_with_waves_and_runs_the_bench(
+    tmp_path, plain_python, own_cache
+):
+    basics = "sh bash uname id ls head tail awk ln mkdir cmp cut tr sed sort dirname cksum rm cat xargs make"
+    (tmp_path / "bin").mkdir()
+    for name in basics.split():
+        (tmp_path / "bin" / name).symlink_to(shutil.which(name))
+    path = str(tmp_path / "bin")
+    command = program("run", write_spec(tmp_path), "-o", tmp_path / "tiny", "--samples", 500, "--waves")
+    subprocess.run(command, env=os.environ | {"PATH": path, "CXX": ""}, check=True)
+    assert list(tmp_path.glob("tiny/waves/*.fst"))
+    for runner in RUNNERS:
+        status, printed = run(plain_python, tmp_path / "tiny", runner, "verilator", PATH=path)
+        assert status == 0, printed
 
 
 def test_a_core_with_very_long_pulses_stores_only_what_fits():

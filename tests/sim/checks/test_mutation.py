@@ -116,10 +116,8 @@ CASES = [
 ]
 
 
-@pytest.fixture(autouse=True)
-def own_cache(tmp_path, monkeypatch):
-    """Each mutant is built once, so the user's cache need not keep it."""
-    monkeypatch.setenv("TAPWRIGHT_CACHE", str(tmp_path))
+# Each mutant is built once, so the user's cache need not keep it.
+pytestmark = pytest.mark.usefixtures("own_cache")
 
 
 def listed(table, mutant):

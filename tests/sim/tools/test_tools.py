@@ -1,33 +1,33 @@
-"""Finding simulators, the build cache, and that no process is left behind."""
+"""Finding simulators, reusing their builds, and that no process is left behind."""
 
 import os
 import signal
 import subprocess
 import sys
 import time
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 
-from tapwright.gen.cache import cached
 from tapwright.gen.errors import ToolError
 from tapwright.sim.regression import Options, verify
 from tapwright.sim.simulators import find_simulator
 from tapwright.sim.tools import verilator
-from tapwright.sim.tools.compiler import Compiler
+from tapwright.sim.tools.compiler import Compiler, find_compiler
+from tapwright.sim.tools.conda.fetch import fetched
+from tapwright.sim.tools.conda.packages import VERILATOR
 
 from support import own_rtl
+from support.waiting import waited_for
 
 
-@pytest.mark.parametrize(
-    ("name", "command"), [("icarus", "install iverilog"), ("verilator", r"install g\+\+")], ids="12"
-)
-def test_a_missing_tool_names_the_command_that_installs_it(monkeypatch, tmp_path, name, command):
+def test_a_missing_tool_names_the_command_that_installs_it(monkeypatch, tmp_path):
     monkeypatch.setenv("PATH", str(tmp_path))
-    monkeypatch.delenv("CXX", raising=False)
-    with pytest.raises(ToolError, match=command):
-        find_simulator(name)
+    monkeypatch.setenv("CXX", "g++-99")
+    with pytest.raises(ToolError, match="install iverilog"):
+        find_simulator("icarus")
+    with pytest.raises(ToolError, match=r"CXX names g\+\+-99.*install g\+\+"):
+        find_compiler()
 
 
 def system_verilator(monkeypatch, folder, version):
@@ -46,41 +46,24 @@ def test_the_systems_verilator_is_used_if_it_is_new_enough(monkeypatch, tmp_path
     assert (found.version == version, found.root == Path("/opt/v")) == (used, used)
 
 
-def test_an_old_verilator_alone_is_a_missing_tool(monkeypatch, tmp_path):
-    system_verilator(monkeypatch, tmp_path, "5.006")
-    monkeypatch.setattr(verilator.util, "find_spec", lambda name: None)
-    with pytest.raises(ToolError, match=r"5\.006 is older.*pip install verilator"):
-        verilator.find_verilator()
+def test_the_wheel_comes_after_the_systems_verilator_and_before_a_download(monkeypatch, tmp_path):
+    for path in ("verilator/__init__.py", "verilator/bin/verilator_bin", "verilator-5.48.dist-info/METADATA"):
+        (tmp_path / "site" / path).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / "site" / path).write_text("Version: 5.48\n")
+    monkeypatch.syspath_prepend(tmp_path / "site")
+    for version, chosen in (("5.006", "5.48"), ("5.040", "5.040")):
+        (tmp_path / version).mkdir()
+        system_verilator(monkeypatch, tmp_path / version, version)
+        assert verilator.find_verilator().version == chosen
 
 
-def test_parallel_runs_build_an_entry_once_and_see_it_whole(monkeypatch, tmp_path):
-    monkeypatch.setenv("TAPWRIGHT_CACHE", str(tmp_path))
-    builds = []
-
-    def build(folder):
-        builds.append(folder)
-        time.sleep(0.1)
-        (folder / "product").write_text("whole")
-
-    with ThreadPoolExecutor(6) as pool:
-        seen = list(
-            pool.map(lambda _: (cached("kind", ["a", b"b"], build) / "product").read_text(), range(6))
-        )
-    assert (seen, len(builds)) == (["whole"] * 6, 1)
-    cached("kind", ["ab", b""], build)
-    assert len(builds) == 2
-
-
-def test_a_build_that_is_interrupted_leaves_nothing(monkeypatch, tmp_path):
-    monkeypatch.setenv("TAPWRIGHT_CACHE", str(tmp_path))
-
-    def build(folder):
-        (folder / "half").touch()
-        raise KeyboardInterrupt
-
-    with pytest.raises(KeyboardInterrupt):
-        cached("kind", ["a"], build)
-    assert list((tmp_path / "kind").iterdir()) == []
+@pytest.mark.regress
+def test_waves_need_no_zlib_or_lz4_on_the_system(monkeypatch, tmp_path):
+    fetched(VERILATOR, "The test needs the zlib that comes with Verilator")
+    monkeypatch.setattr(Compiler, "has_header", lambda self, name: False)
+    assert verify(own_rtl.bundle(tmp_path), Options(samples=100, waves=True)).passed
+    [waves] = tmp_path.glob("waves/*.fst")
+    assert b"Verilat" in waves.read_bytes()[:330]  # an FST file's header names its writer
 
 
 def test_builds_are_keyed_on_content_and_share_the_runtime(monkeypatch, tmp_path):
@@ -96,14 +79,6 @@ def test_builds_are_keyed_on_content_and_share_the_runtime(monkeypatch, tmp_path
     assert not verify(tmp_path / "there", options).passed
     assert compiled
     assert not any(str(word).endswith("verilated.cpp") for words in compiled for word in words)
-
-
-def waited_for(condition):
-    deadline = time.monotonic() + 120
-    while not (found := condition()):
-        assert time.monotonic() < deadline
-        time.sleep(0.1)
-    return found
 
 
 def living(column, value):

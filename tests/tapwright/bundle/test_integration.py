@@ -48,13 +48,14 @@ def bundle(chain, tmp_path):
 
 
 def fusesoc(bundle, *arguments, **options):
-    """The Verilator that it calls is a script which cannot run from a path that has a space."""
+    """Verilator's own scripts and makefiles cannot run from a path that has a space."""
     homes = {f"XDG_{kind}_HOME": str(bundle.parent / kind) for kind in ("CONFIG", "CACHE", "DATA")}
     tools = os.path.dirname(find_verilator().program)
     if " " in tools:
-        tools = (
-            shutil.copytree(os.path.dirname(tools), bundle.parent / "verilator", dirs_exist_ok=True) / "bin"
-        )
+        copy = bundle.parent / "verilator"
+        if not copy.exists():
+            shutil.copytree(os.path.dirname(tools), copy, symlinks=True)
+        tools = copy / "bin"
     path = os.pathsep.join([str(tools), os.environ["PATH"]])
     environment = os.environ | homes | {"PATH": path}
     command = (
