@@ -18,7 +18,7 @@ from scipy.signal import upfirdn
 
 import tapwright
 from tapwright.actions.filter import filter_file
-from tapwright.gen.cache import cache_folder
+from tapwright.gen.files.cache import cache_folder
 from tapwright.gen.fixed.formats import from_components
 from tapwright.gen.fixed.sums import exact_sums
 from tapwright.sim import engine

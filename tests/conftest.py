@@ -15,7 +15,7 @@ from pathlib import Path
 
 import pytest
 
-from tapwright.gen.cache import cache_folder
+from tapwright.gen.files.cache import cache_folder
 
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(variable, "1")

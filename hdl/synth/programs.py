@@ -12,8 +12,8 @@ from dataclasses import dataclass, field, replace
 from importlib.util import find_spec
 from pathlib import Path
 
-from tapwright.gen.cache import built_once
 from tapwright.gen.errors import ToolError
+from tapwright.gen.files.cache import built_once
 from tapwright.hdl.synth.yowasp import VARIABLE, code_folder
 
 INSTALL = "Install the open FPGA tools with: pip install 'tapwright[synth]'"

@@ -16,7 +16,7 @@ from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
 
-from tapwright.gen.cache import cache_folder, digest
+from tapwright.gen.files.cache import cache_folder, digest
 
 VARIABLE = "YOWASP_CACHE_DIR"
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
-from tapwright.gen.cache import cached
 from tapwright.gen.errors import ToolError
+from tapwright.gen.files.cache import cached
 from tapwright.sim.tools.processes import run_tool
 from tapwright.sim.tools.sources import ModulePorts, Sources
 

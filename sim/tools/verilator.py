@@ -15,8 +15,8 @@ from functools import cache
 from importlib import metadata, util
 from pathlib import Path
 
-from tapwright.gen.cache import cached
 from tapwright.gen.errors import ToolError
+from tapwright.gen.files.cache import cached
 from tapwright.sim.tools.compiler import Compiler, find_compiler
 from tapwright.sim.tools.conda.fetch import Progress, fetched
 from tapwright.sim.tools.conda.packages import VERILATOR

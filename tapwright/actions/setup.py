@@ -11,8 +11,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from tapwright.gen.cache import cache_folder
 from tapwright.gen.errors import ToolError
+from tapwright.gen.files.cache import cache_folder
 from tapwright.hdl.synth.families import FAMILIES
 from tapwright.hdl.synth.programs import find_tool
 from tapwright.progress import Progress, silent

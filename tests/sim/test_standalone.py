@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 from release.readers import unpack
 
-from tapwright.gen.cache import cache_folder
+from tapwright.gen.files.cache import cache_folder
 from tapwright.gen.fixed.core import Core
 from tapwright.hdl.generate import emit
 from tapwright.sim.testbench import testbench_files

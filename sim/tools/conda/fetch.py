@@ -14,8 +14,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from tapwright.gen.cache import built_once, cache_folder
 from tapwright.gen.errors import ToolError
+from tapwright.gen.files.cache import built_once, cache_folder
 from tapwright.sim.tools.processes import last_lines, run_tool, supervised
 
 Progress = Callable[[str, int, int | None], None]  # what is being done, how much of it is, and of how much

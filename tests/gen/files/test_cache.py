@@ -10,14 +10,14 @@ from contextlib import suppress
 
 import pytest
 
-from tapwright.gen import cache, lock
-from tapwright.gen.cache import built_once, cached
 from tapwright.gen.errors import ToolError
+from tapwright.gen.files import cache, lock
+from tapwright.gen.files.cache import built_once, cached
 
 # It builds until its standard input ends.
 SLOW_RUN = """
 import sys
-from tapwright.gen.cache import cached
+from tapwright.gen.files.cache import cached
 
 def build(folder):
     (folder / "half").touch()

@@ -18,7 +18,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from tapwright.gen.errors import ToolError
-from tapwright.gen.lock import locked
+from tapwright.gen.files.lock import locked
 
 _KEPT_ENTRIES = 200  # of each kind, beyond those used in the last day
 _DAY_SECONDS = 86_400
