@@ -9,11 +9,19 @@ LONGEST_IN_REGISTERS = 8
 
 
 class Delays:
-    """Delay lines that step together, and share one address counter.
+    """Makes delay lines in the caller's own module, `m`. They step together, and share one address counter.
 
-    With `cleared`, each is full of zeros after a reset. RAM cannot be cleared in a clock, so its
-    output is held at zero until ``steps`` shows that it has filled. `reach` is the furthest that
-    ``address`` and ``steps`` must count.
+    Parameters
+    ----------
+    step : Value
+        High on the clocks on which every line moves one place.
+    reach : int
+        The furthest that the counters ``address`` and ``steps`` must count.
+    cleared : bool
+        Whether each line is full of zeros after a reset. RAM cannot be cleared in a clock, so its output
+        is held at zero until ``steps`` shows that it has filled.
+    name : str
+        Starts the names of the counters.
     """
 
     def __init__(self, m: Module, step: Value, reach: int, cleared: bool, name: str) -> None:

@@ -12,6 +12,7 @@ _MOST_COMPARISONS = 2
 
 
 def shape_of(table: Mapping[int, int]) -> Shape:
+    """The narrowest shape that holds every entry."""
     shape = Shape.cast(range(min(table.values()), max(table.values()) + 1))
     return Shape(max(1, shape.width), shape.signed)
 
@@ -22,7 +23,10 @@ def address_bits(keys: Mapping[int, object] | Sequence[int]) -> int:
 
 
 def look_up(m: Module, index: Value, table: Mapping[int, int], name: str) -> Value:
-    """``table[index]``, combinational. An index that the table lacks gives any value."""
+    """``table[index]``, as combinational logic in the caller's own module, `m`.
+
+    An index that the table lacks gives any value. A table whose entries are all equal gives a `Const`.
+    """
     shape = shape_of(table)
     keys = sorted(table)
     first = table[keys[0]]

@@ -11,9 +11,17 @@ from tapwright.gen.fixed.formats import OutputFormat, shift_right, signed_bits
 
 
 class Narrow(wiring.Component):
-    """``overflow(round(wide / 2**shift))``, in a free-running pipeline of `latency` clocks.
+    """Divide a wide word by ``2**shift``, round it, and saturate or wrap it to the output's width.
 
-    `wide_range` is the least and the greatest input. A step that no such input needs is not built.
+    It is a free-running pipeline of `latency` clocks: two to round, and one to limit.
+
+    Parameters
+    ----------
+    wide_range : (int, int)
+        The least and the greatest input. A step that no such input needs is not built.
+    shift : int
+    output : OutputFormat
+        Gives the width, the rounding rule and the overflow rule.
 
     Ports
     -----

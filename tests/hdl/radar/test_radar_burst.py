@@ -11,7 +11,8 @@ from tapwright.gen.fixed.burst import turn_fixed, unit_phasor
 from tapwright.gen.fixed.core import Core
 from tapwright.gen.fixed.formats import Format, OutputFormat
 from tapwright.hdl.backend.printer import to_verilog
-from tapwright.hdl.radar.turn import Turn, UnitPhasor, unit_layout
+from tapwright.hdl.radar.phasor import UnitPhasor, unit_layout
+from tapwright.hdl.radar.turn import Turn
 from tapwright.hdl.shell.flow import BackPressure
 from tapwright.sim.simulators import run_cocotb
 
