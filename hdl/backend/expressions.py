@@ -46,6 +46,7 @@ class Scope(Protocol):
 
 
 def literal(value: int, width: int, signed: bool) -> str:
+    """A sized Verilog constant that holds the low `width` bits of `value`."""
     value %= 1 << width
     if not signed:
         return f"{width}'d{value}" if width > 1 else f"1'b{value}"
@@ -56,7 +57,7 @@ def literal(value: int, width: int, signed: bool) -> str:
 
 
 class Expressions:
-    """Folds constants, and looks through the plain wires between components."""
+    """Prints values as Verilog. It folds constants, and looks through the plain wires between components."""
 
     def __init__(self, netlist: Netlist, scope: Scope) -> None:
         self._netlist, self._scope = netlist, scope
@@ -65,6 +66,7 @@ class Expressions:
         self._sources: dict[Field, list[_Piece]] = {}
 
     def constant(self, value: Value) -> int | None:
+        """The number that `value` always has, or None if it can change."""
         pieces = self._pieces(value)
         if not all(isinstance(base, Const) for base, _, _ in pieces):
             return None

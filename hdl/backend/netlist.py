@@ -22,6 +22,8 @@ from amaranth.lib import wiring
 
 @dataclass(frozen=True, eq=False)
 class Assignment:
+    """One ``eq``, with all the ``If`` and ``Case`` conditions around it joined into one."""
+
     condition: Value
     value: Value
 
@@ -48,6 +50,8 @@ class Field:
 
 @dataclass(frozen=True, eq=False)
 class Driver:
+    """All that is assigned to one signal. `scope` names the submodules that the assignments lie in."""
+
     signal: Signal
     scope: tuple[str, ...]
     clocked: bool
@@ -56,6 +60,8 @@ class Driver:
 
 @dataclass(frozen=True, eq=False)
 class Ram:
+    """A RAM or a ROM, with Amaranth's own records of its ports."""
+
     scope: tuple[str, ...]
     width: int
     signed: bool
@@ -69,7 +75,7 @@ ALWAYS = Const(1)
 
 
 class Netlist:
-    """Drivers and RAM read ports by signal, in the order of elaboration."""
+    """Elaborates a design, and keeps its drivers and RAM read ports by each signal's ``duid``."""
 
     def __init__(self, design: Elaboratable) -> None:
         self.drivers: dict[int, Driver] = {}

@@ -3,6 +3,9 @@
 Amaranth's own back end goes through Yosys, which numbers every intermediate wire, trips lint on
 widths, and gives other bytes with another Yosys. Here names come from the design, widths are
 explicit, and logic that no output needs is left out.
+
+A signal's name starts with those of the submodules around it, and an anonymous submodule adds nothing.
+A port that only passes another signal on gets no wire, so splitting a design into components is free.
 """
 
 from __future__ import annotations
@@ -29,6 +32,8 @@ def to_verilog(component: wiring.Component, name: str) -> str:
 
 
 class _Module:
+    """Works back from the outputs: each driver that is printed reads more signals, which are queued."""
+
     def __init__(self, component: wiring.Component, name: str) -> None:
         self._name = name
         self._netlist = Netlist(component)

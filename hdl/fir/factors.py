@@ -1,4 +1,4 @@
-"""Where a lane's factor comes from: constants, loadable registers, or loadable RAM."""
+"""Where a multiplier's factor comes from: constants, loadable registers, or loadable RAM."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from tapwright.hdl.blocks.lookup import address_bits, choose, look_up, within
 from tapwright.hdl.fir.pipeline import READ, WRITE, Pipeline, loads_into_ram
 from tapwright.hdl.fir.reload import BankHistory, Banks, Loader, count_swaps
 from tapwright.hdl.fir.sequencer import Sequencer
-from tapwright.hdl.timetable.multipliers import Lane
+from tapwright.hdl.timetable.multipliers import Multiplier
 from tapwright.hdl.timetable.timetable import Timetable
 
 
@@ -30,7 +30,7 @@ class Switching:
 
 
 class Factors:
-    """Gives each lane's factor at `rank`."""
+    """Gives each multiplier's factor at `rank`."""
 
     def __init__(self, pipeline: Pipeline, timetable: Timetable, switching: Switching, rank: int) -> None:
         self._pipeline, self._timetable, self._switching, self._rank = pipeline, timetable, switching, rank
@@ -40,16 +40,16 @@ class Factors:
         self._history: BankHistory | None = None
         self._banks_by_lead: dict[object, Value] = {}
 
-    def factor(self, lane: Lane, name: str) -> Value:
+    def factor(self, multiplier: Multiplier, name: str) -> Value:
         raise NotImplementedError
 
-    def _bank(self, lane: Lane, name: str) -> Value:
+    def _bank(self, multiplier: Multiplier, name: str) -> Value:
         """At rank `READ`."""
         assert self._history is not None
         timetable, pipeline = self._timetable, self._pipeline
         backs = {
             tick: 0 if timetable.stage.core.pulsed else timetable.reload_delay - lead
-            for tick, lead in lane.leads.items()
+            for tick, lead in multiplier.leads.items()
         }
         key = frozenset(backs.items()) if len(set(backs.values())) > 1 else min(backs.values())
         if key not in self._banks_by_lead:
@@ -60,7 +60,7 @@ class Factors:
 
 
 class Constants(Factors):
-    """The designed taps, in ROM where a lane has more than one."""
+    """The designed taps, in ROM where a multiplier has more than one."""
 
     def __init__(self, pipeline: Pipeline, timetable: Timetable, switching: Switching, rank: int) -> None:
         super().__init__(pipeline, timetable, switching, rank)
@@ -71,32 +71,32 @@ class Constants(Factors):
                 self._history.earlier.eq(switching.select),
             ]
 
-    def factor(self, lane: Lane, name: str) -> Value:
-        factor = self.encoded(lane, name, lambda value: value)
+    def factor(self, multiplier: Multiplier, name: str) -> Value:
+        factor = self.encoded(multiplier, name, lambda value: value)
         if not isinstance(factor, Const):
             return factor
         # Yosys strips the low zeros of a plain constant, and then cannot fit the adder that follows into
         # the DSP slice. A one-word ROM turns into the same constant, but only after that step.
-        rom = Memory(shape=signed(lane.factor_bits), depth=1, init=[factor.value])
+        rom = Memory(shape=signed(multiplier.factor_bits), depth=1, init=[factor.value])
         self._pipeline.m.submodules[name] = rom
         return rom.read_port(domain="comb").data
 
-    def encoded(self, lane: Lane, name: str, code: Callable[[int], int]) -> Value:
-        """`code` of the lane's factor."""
+    def encoded(self, multiplier: Multiplier, name: str, code: Callable[[int], int]) -> Value:
+        """`code` of the multiplier's factor."""
         pipeline = self._pipeline
-        if all(len(set(factor.values)) == 1 for factor in lane.factors.values()):
-            table = {tick: code(factor.values[0]) for tick, factor in lane.factors.items()}
+        if all(len(set(factor.values)) == 1 for factor in multiplier.factors.values()):
+            table = {tick: code(factor.values[0]) for tick, factor in multiplier.factors.items()}
             # The extra register keeps a block ROM's slow output from the multiplier.
             return pipeline.delayed(pipeline.at(self._rank - 1, table, name), 1)
         chosen = (
-            self._bank(lane, name)
+            self._bank(multiplier, name)
             if self._history
             else pipeline.delayed(self._switching.stagger, READ - WRITE)
         )
-        bits = address_bits(lane.factors)
+        bits = address_bits(multiplier.factors)
         table = {
             index << bits | tick % (1 << bits): code(value)
-            for tick, factor in lane.factors.items()
+            for tick, factor in multiplier.factors.items()
             for index, value in enumerate(factor.values)
         }
         entry = look_up(pipeline.m, Cat(pipeline.tick(READ)[:bits], chosen), table, f"{name}_next")
@@ -104,9 +104,9 @@ class Constants(Factors):
 
 
 class LoadedRegisters(Factors):
-    """Three ranks of registers: being loaded, committed, and each lane's own.
+    """Three ranks of registers: being loaded, committed, and each multiplier's own.
 
-    A lane takes the committed tap once enough inputs have passed for its place in its chain.
+    A multiplier takes the committed tap once enough inputs have passed for its place in its chain.
     """
 
     def __init__(
@@ -129,9 +129,9 @@ class LoadedRegisters(Factors):
             with m.If(loader.commit):
                 m.d.sync += self.length.eq(loader.tap + 1)
 
-    def factor(self, lane: Lane, name: str) -> Value:
-        timetable, pipeline, factor = self._timetable, self._pipeline, lane.factors[0]
-        wait = 0 if timetable.stage.core.pulsed else timetable.reload_delay - lane.leads[0]
+    def factor(self, multiplier: Multiplier, name: str) -> Value:
+        timetable, pipeline, factor = self._timetable, self._pipeline, multiplier.factors[0]
+        wait = 0 if timetable.stage.core.pulsed else timetable.reload_delay - multiplier.leads[0]
         if wait not in self._takes:
             swap, swaps = (
                 pipeline.delayed(value, self._rank - 2) for value in (self._switching.swap, self._swaps)
@@ -139,7 +139,7 @@ class LoadedRegisters(Factors):
             self._takes[wait] = pipeline.register(
                 swap & (swaps >= wait) if wait else swap, f"swap_after_{wait}"
             )
-        own = Signal(signed(lane.factor_bits), init=factor.values[0], reset_less=True, name=name)
+        own = Signal(signed(multiplier.factor_bits), init=factor.values[0], reset_less=True, name=name)
         parts = _weighted(
             factor.real, factor.imag, lambda part: self._tap(factor.element or 0, factor.tap, part)
         )
@@ -171,7 +171,7 @@ class LoadedRegisters(Factors):
 
 
 class LoadedRam(Factors):
-    """Each lane's stretch of the taps, as they were sent, in every bank."""
+    """Each multiplier's stretch of the taps, as they were sent, in every bank."""
 
     def __init__(
         self, pipeline: Pipeline, timetable: Timetable, switching: Switching, rank: int, loader: Loader
@@ -194,31 +194,35 @@ class LoadedRam(Factors):
             )
             self.first_tick = choose(history.newest, first_ticks)
 
-    def factor(self, lane: Lane, name: str) -> Value:
+    def factor(self, multiplier: Multiplier, name: str) -> Value:
         pipeline = self._pipeline
-        weights = {tick: (factor.real, factor.imag) for tick, factor in lane.factors.items()}
+        weights = {tick: (factor.real, factor.imag) for tick, factor in multiplier.factors.items()}
         index, mixes = pipeline.choice_at(READ + 1, weights, f"{name}_mix")
-        value = choose(index, [_weighted(*mix, lambda part: self._tap(lane, part, name)) for mix in mixes])
+        value = choose(
+            index, [_weighted(*mix, lambda part: self._tap(multiplier, part, name)) for mix in mixes]
+        )
         if self._timetable.runtime_length:
             tap = pipeline.at(
-                READ, {tick: factor.tap for tick, factor in lane.factors.items()}, f"{name}_tap"
+                READ, {tick: factor.tap for tick, factor in multiplier.factors.items()}, f"{name}_tap"
             )
-            loaded = pipeline.register(tap < choose(self._bank(lane, name), self._lengths), f"{name}_loaded")
+            loaded = pipeline.register(
+                tap < choose(self._bank(multiplier, name), self._lengths), f"{name}_loaded"
+            )
             value = Mux(loaded, value, 0)
         return pipeline.delayed(
-            pipeline.register(value, name, signed(lane.factor_bits)), self._rank - READ - 2
+            pipeline.register(value, name, signed(multiplier.factor_bits)), self._rank - READ - 2
         )
 
-    def _tap(self, lane: Lane, part: int, name: str) -> Value:
-        """One part of the lane's tap, at rank ``READ + 1``."""
+    def _tap(self, multiplier: Multiplier, part: int, name: str) -> Value:
+        """One part of the multiplier's tap, at rank ``READ + 1``."""
         pipeline, loader, stage = self._pipeline, self._loader, self._timetable.stage
-        taps = {tick: factor.tap for tick, factor in lane.factors.items()}
-        elements = {tick: factor.element or 0 for tick, factor in lane.factors.items()}
-        bank = self._bank(lane, name)
+        taps = {tick: factor.tap for tick, factor in multiplier.factors.items()}
+        elements = {tick: factor.element or 0 for tick, factor in multiplier.factors.items()}
+        bank = self._bank(multiplier, name)
         key = (part, bank.duid, frozenset(taps.items()), frozenset(elements.items()))
         if key in self._rams:
             return self._rams[key]
-        # A lane that takes every n-th tap stores only those.
+        # A multiplier that takes every n-th tap stores only those.
         lowest = min(taps.values())
         stride = gcd(*(tap - lowest for tap in taps.values())) or 1
         held = range(lowest // stride, max(taps.values()) // stride + 1)
@@ -276,7 +280,7 @@ def _low_bits(value: Value, bits: int) -> Value:
 def _first_ticks(timetable: Timetable) -> Sequence[int]:
     """For each tap, the first tick that works on it or on a lower one."""
     first = [timetable.frame.ticks - 1] * timetable.stage.coefficients.taps
-    for lane in timetable.lanes:
-        for tick, factor in lane.factors.items():
+    for multiplier in timetable.all_multipliers:
+        for tick, factor in multiplier.factors.items():
             first[factor.tap] = min(first[factor.tap], tick)
     return list(accumulate(first, min))

@@ -1,4 +1,4 @@
-"""The sample history, with a read port for each sample that a lane's operand takes."""
+"""The sample history, with a read port for each sample that a multiplier's operand takes."""
 
 from __future__ import annotations
 
@@ -38,7 +38,7 @@ class _Ring:
 
 
 def _distinct_reads(timetable: Timetable) -> dict[object, Read]:
-    return {_key(read): read for lane in timetable.lanes for read in lane.reads}
+    return {_key(read): read for multiplier in timetable.all_multipliers for read in multiplier.reads}
 
 
 def _key(read: Read) -> object:

@@ -15,7 +15,7 @@ from amaranth import Const, Module, Signal, Value
 
 from tapwright.hdl.blocks.lookup import look_up
 from tapwright.hdl.blocks.narrow import Narrow
-from tapwright.hdl.timetable.multipliers import Chain, Lane, Read
+from tapwright.hdl.timetable.multipliers import Chain, Multiplier, Read
 from tapwright.hdl.timetable.timetable import Timetable
 
 _T = TypeVar("_T")
@@ -35,7 +35,7 @@ def reads_from_ram(timetable: Timetable, read: Read) -> bool:
 
 
 def loads_into_ram(timetable: Timetable) -> bool:
-    """Whether loaded taps are in RAM. Where each lane only ever needs one, it is a register."""
+    """Whether loaded taps are in RAM. Where each multiplier only ever needs one, it is a register."""
     stage = timetable.stage
     one_each = timetable.frame.ticks == 1 and (stage.coefficients.sets == 1 or stage.core.traits.by_element)
     return stage.coefficients.reloadable and not one_each
@@ -46,14 +46,14 @@ def needs_gate(timetable: Timetable, chain: Chain) -> bool:
     return len(chain.targets) < timetable.frame.ticks or len(set(chain.targets.values())) > 1
 
 
-def adder_ranks(lane: Lane) -> int:
-    negates = len(lane.reads) == 1 and -1 in lane.reads[0].signs.values()
-    return max(int(negates), (len(lane.reads) - 1).bit_length())
+def adder_ranks(multiplier: Multiplier) -> int:
+    negates = len(multiplier.reads) == 1 and -1 in multiplier.reads[0].signs.values()
+    return max(int(negates), (len(multiplier.reads) - 1).bit_length())
 
 
 @dataclass(frozen=True)
 class Ranks:
-    """The rank at which each step's result is ready. A step that no lane needs takes none."""
+    """The rank at which each step's result is ready. A step that no multiplier needs takes none."""
 
     sample: int
     operand: int
@@ -68,14 +68,14 @@ class Ranks:
 
     @staticmethod
     def of(timetable: Timetable) -> Ranks:
-        stage, lanes, chains = timetable.stage, timetable.lanes, timetable.chains
+        stage, lanes, chains = timetable.stage, timetable.all_multipliers, timetable.chains
         any_ram = loads_into_ram(timetable) or any(
-            reads_from_ram(timetable, read) for lane in lanes for read in lane.reads
+            reads_from_ram(timetable, read) for multiplier in lanes for read in multiplier.reads
         )
         feeds = Counter(target for chain in chains for target in set(chain.targets.values()))
         sample = READ + 1 + any_ram
         operand = sample + max(map(adder_ranks, lanes))
-        chain = operand + 1 + any(len(chain.lanes) > 1 for chain in chains)
+        chain = operand + 1 + any(len(chain.links) > 1 for chain in chains)
         gated = chain + any(needs_gate(timetable, chain) for chain in chains)
         tree = gated + (max(feeds.values()) - 1).bit_length()
         track = tree + (timetable.frame.ticks > 1)

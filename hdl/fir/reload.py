@@ -129,9 +129,9 @@ class Banks:
 class BankHistory:
     """The banks that outputs under way were asked to use.
 
-    An output takes the bank asked for `reload_delay` beats before its newest, so a lane that works ahead
-    on it looks less far back. ``asked`` is to be driven, and so is ``earlier``, which stands in for the
-    beats before the first since reset.
+    An output takes the bank asked for `reload_delay` beats before its newest, so a multiplier that works
+    ahead on it looks less far back. ``asked`` is to be driven, and so is ``earlier``, which stands in for
+    the beats before the first since reset.
     """
 
     def __init__(

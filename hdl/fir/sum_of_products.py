@@ -19,7 +19,7 @@ from tapwright.hdl.fir.factors import Constants, Factors
 from tapwright.hdl.fir.history import History
 from tapwright.hdl.fir.pipeline import Pipeline, Ranks, adder_ranks, needs_gate
 from tapwright.hdl.fir.sequencer import Sequencer
-from tapwright.hdl.timetable.multipliers import Chain, Lane, Read
+from tapwright.hdl.timetable.multipliers import Chain, Multiplier, Read
 from tapwright.hdl.timetable.timetable import Timetable
 
 
@@ -47,7 +47,7 @@ class Sums:
         self._sum_shape = signed(
             timetable.stage.sum_bits + timetable.form.halved + (timetable.pairing is not None)
         )
-        self._numbers = {lane: number for number, lane in enumerate(timetable.lanes)}
+        self._numbers = {multiplier: number for number, multiplier in enumerate(timetable.all_multipliers)}
 
         feeds: dict[tuple[int, int], list[_Partial]] = defaultdict(list)
         for index, chain in enumerate(timetable.chains):
@@ -62,20 +62,20 @@ class Sums:
     def _shape(self, largest: int) -> Shape:
         return signed(min(signed_bits(largest), self._sum_shape.width))
 
-    def _operand(self, lane: Lane, name: str) -> Value:
+    def _operand(self, multiplier: Multiplier, name: str) -> Value:
         pipeline, rank = self._pipeline, self._ranks.sample
-        shape = signed(lane.operand_bits)
-        if adder_ranks(lane) == 0:
-            operand = self._history.sample(lane.reads[0])
-        elif len(lane.reads) <= 2:
-            operand = pipeline.register(self._signed_sum(lane.reads, rank, name), name, shape)
+        shape = signed(multiplier.operand_bits)
+        if adder_ranks(multiplier) == 0:
+            operand = self._history.sample(multiplier.reads[0])
+        elif len(multiplier.reads) <= 2:
+            operand = pipeline.register(self._signed_sum(multiplier.reads, rank, name), name, shape)
         else:
             halves = [
                 pipeline.register(self._signed_sum(reads, rank, f"{name}_{half}"), f"{name}_{half}", shape)
-                for half, reads in (("a", lane.reads[:2]), ("b", lane.reads[2:]))
+                for half, reads in (("a", multiplier.reads[:2]), ("b", multiplier.reads[2:]))
             ]
             operand = pipeline.register(halves[0] + halves[1], name, shape)
-        return pipeline.delayed(operand, self._ranks.operand - rank - adder_ranks(lane))
+        return pipeline.delayed(operand, self._ranks.operand - rank - adder_ranks(multiplier))
 
     def _signed_sum(self, reads: tuple[Read, ...], rank: int, name: str) -> Value:
         total: Value | None = None
@@ -93,32 +93,34 @@ class Sums:
                 total = sample if total is None else total + sample
         return total
 
-    def _product(self, lane: Lane) -> _Partial:
-        name = f"lane{self._numbers[lane]}"
-        operand = self._operand(lane, f"{name}_operand")
-        if lane.is_shift:
+    def _product(self, multiplier: Multiplier) -> _Partial:
+        name = f"multiplier{self._numbers[multiplier]}"
+        operand = self._operand(multiplier, f"{name}_operand")
+        if multiplier.is_shift:
             assert isinstance(self._factors, Constants)
-            powers = sorted({value for factor in lane.factors.values() for value in factor.values})
+            powers = sorted({value for factor in multiplier.factors.values() for value in factor.values})
             shifted = [_times_power(operand, power) for power in powers]
-            product = choose(self._factors.encoded(lane, f"{name}_power", powers.index), shifted)
+            product = choose(self._factors.encoded(multiplier, f"{name}_power", powers.index), shifted)
         else:
-            product = operand * self._factors.factor(lane, f"{name}_factor")
-        largest = lane.largest_product
+            product = operand * self._factors.factor(multiplier, f"{name}_factor")
+        largest = multiplier.largest_product
         register = self._pipeline.register(product, f"{name}_product", self._shape(largest))
         register.attrs.update(product_attributes(self._timetable.stage.core.target))
         return _Partial(register, largest)
 
     def _chain(self, chain: Chain) -> _Partial:
         pipeline, ranks = self._pipeline, self._ranks
-        if len(chain.lanes) == 1:
-            product = self._product(chain.lanes[0])
+        if len(chain.links) == 1:
+            product = self._product(chain.links[0])
             return _Partial(pipeline.delayed(product.value, ranks.chain - ranks.product), product.largest)
         total: _Partial | None = None
-        for lane in reversed(chain.lanes):
-            product = self._product(lane)
+        for multiplier in reversed(chain.links):
+            product = self._product(multiplier)
             largest = product.largest + (total.largest if total else 0)
             partial = Signal(
-                self._shape(largest), name=f"lane{self._numbers[lane]}_sum", reset_less=not self._cleared
+                self._shape(largest),
+                name=f"multiplier{self._numbers[multiplier]}_sum",
+                reset_less=not self._cleared,
             )
             with pipeline.m.If(pipeline.valid(ranks.product)):
                 pipeline.m.d.sync += partial.eq(total.value + product.value if total else product.value)

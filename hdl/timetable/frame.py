@@ -1,7 +1,14 @@
-"""The repeating timetable of a core: when it takes input beats and when it gives output beats.
+"""The rhythm of a filter: on which ticks it takes input beats, and on which it finishes output beats.
 
-A core works in *ticks*. A tick lasts one clock, but ticks wait for input and for room at the output,
-so everything inside a frame can be fixed at build time.
+A *beat* is one transfer on a stream, and its *lanes* are the samples that lie side by side in it.
+A *tick* is a clock on which the filter works. Ticks wait for input and for room at the output, so what
+happens on each can be fixed at build time. A *frame* is the run of ticks after which it all repeats.
+
+A filter that interpolates by 2 and decimates by 3, at two clocks a sample, has this frame::
+
+    tick     0     1     2     3     4     5
+    takes    x[0]        x[1]        x[2]
+    gives          y[0]        y[1]
 """
 
 from __future__ import annotations
@@ -14,11 +21,15 @@ from math import gcd
 
 from tapwright.gen.errors import InputError
 from tapwright.gen.fixed.fixed_filter import FixedFilter
+from tapwright.gen.fixed.whole import ceil_div, round_up
 
 
 @dataclass(frozen=True)
 class Frame:
-    """One period, for one channel. Beats and ticks outside it are numbered on in both directions."""
+    """One period of a filter's rhythm, for one channel.
+
+    Beats and ticks outside it are numbered on in both directions, so tick -1 ends the frame before.
+    """
 
     ticks: int
     takes: tuple[int, ...]  # the tick at which each input beat is taken
@@ -30,6 +41,7 @@ class Frame:
     deferred: bool = False
 
     def tick_of(self, beat: int) -> int:
+        """The tick that takes this input beat."""
         frames, beat = divmod(beat, len(self.takes))
         return frames * self.ticks + self.takes[beat]
 
@@ -39,6 +51,7 @@ class Frame:
         return frames * len(self.takes) + bisect_right(self.takes, tick) - 1
 
     def gives_before(self, tick: int) -> int:
+        """How many output beats are finished from tick 0 up to, but not on, this tick."""
         frames, tick = divmod(tick, self.ticks)
         return frames * len(self.gives) + bisect_left(self.gives, tick)
 
@@ -50,6 +63,7 @@ class Frame:
 
 
 def frame_of(stage: FixedFilter) -> Frame:
+    """The frame that runs in step with the filter's input. Rates that fit no whole beats are refused."""
     core = stage.core
     if core.samples_per_clock > 1 and (core.traits.across_pulses or core.traits.by_element):
         raise InputError(f"a {core.kind} core takes one sample a clock. Remove it.", "core.samples_per_clock")
@@ -59,19 +73,20 @@ def frame_of(stage: FixedFilter) -> Frame:
 
 
 def _bin_frame(stage: FixedFilter) -> Frame:
+    """From one beat of range bins to the next."""
     core = stage.core
     lanes, spacing = core.samples_per_clock, core.bin_spacing
     if spacing % lanes and lanes % spacing:
         below = spacing - spacing % lanes or 1 << (spacing.bit_length() - 1)
         raise InputError(
             f"{spacing} samples is neither a multiple nor a divisor of samples_per_clock = {lanes}. "
-            f"Use {below} or {spacing + -spacing % lanes}.",
+            f"Use {below} or {round_up(spacing, lanes)}.",
             "core.bin_spacing",
         )
     if core.bins % core.output_lanes:
         raise InputError(
             f"{core.bins} bins do not fill beats of {core.output_lanes}. "
-            f"Use {core.bins + -core.bins % core.output_lanes}.",
+            f"Use {round_up(core.bins, core.output_lanes)}.",
             "core.bins",
         )
     beats = max(1, spacing // lanes)
@@ -82,6 +97,7 @@ def _bin_frame(stage: FixedFilter) -> Frame:
 
 
 def _stream_frame(stage: FixedFilter) -> Frame:
+    """The fewest input beats that give a whole number of output beats."""
     core = stage.core
     up, down, lanes, clocks = core.interpolate, core.decimate, core.samples_per_clock, core.clocks_per_sample
     rate = Fraction(lanes * up, down)
@@ -106,6 +122,6 @@ def _stream_frame(stage: FixedFilter) -> Frame:
         count = completed[beat]
         span = count if output_bound else clocks
         takes.append(ticks)
-        gives += [ticks + -(-(output + 1) * span // count) - 1 for output in range(count)]
+        gives += [ticks + ceil_div((output + 1) * span, count) - 1 for output in range(count)]
         ticks += span
     return Frame(ticks, tuple(takes), tuple(gives), outputs)

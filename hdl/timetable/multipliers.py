@@ -1,8 +1,9 @@
-"""Scheduled rows as hardware: what each lane reads and multiplies on each tick, and how lanes add up."""
+"""Turns the schedule's rows into multipliers: what each reads on each tick, and how they are chained."""
 
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,14 +16,28 @@ from tapwright.hdl.timetable.schedule import Row
 
 @dataclass(frozen=True, eq=False)
 class Read:
-    """One sample of a lane's operand. Tables are by tick, and an idle tick is missing."""
+    """One input of a multiplier's pre-adder: the sample that it takes on each tick, and with which sign.
+
+    Both tables are by tick, and a tick on which the multiplier is idle is missing.
+    """
 
     places: dict[int, tuple[int, int]]  # beats back in the history, and column
     signs: dict[int, int]  # 0 where this tick's operand has fewer samples
 
+    @cached_property
+    def key(self) -> Hashable:
+        """Equal for reads that take the same samples, whatever their signs."""
+        return frozenset((tick, self.places.get(tick)) for tick in self.signs)
+
 
 @dataclass(frozen=True, eq=False)
-class Lane:
+class Multiplier:
+    """One multiplier with its pre-adder, and its work on each tick.
+
+    It multiplies its *operand*, the signed sum of its `reads`, by a *factor*, which is made from one tap.
+    Where every factor is a power of two or zero it `is_shift`, and is built without a DSP slice.
+    """
+
     stage: FixedFilter
     reads: tuple[Read, ...]
     factors: dict[int, Factor]
@@ -47,6 +62,11 @@ class Lane:
         parts = max(abs(factor.real) + abs(factor.imag) for factor in self.factors.values())
         return parts * coefficients.format.lowest, -parts * coefficients.format.lowest - 1
 
+    @cached_property
+    def powers(self) -> list[int]:
+        """The different factors of a shift, in rising order."""
+        return sorted({value for factor in self.factors.values() for value in factor.values})
+
     @property
     def operand_bits(self) -> int:
         return signed_bits(*self.operand_range)
@@ -62,12 +82,12 @@ class Lane:
 
 @dataclass(frozen=True, eq=False)
 class Chain:
-    """Lanes that add up through a chain of registers, as DSP slices cascade.
+    """Multipliers whose products add up through a chain of registers, as DSP slices cascade.
 
-    Lane `k` is `k` registers from the chain's end, so it does its work `k` ticks ahead of lane 0.
+    Link `k` is `k` registers from the chain's end, so it does its work `k` ticks ahead of link 0.
     """
 
-    lanes: tuple[Lane, ...]
+    links: tuple[Multiplier, ...]
     # Where the total goes on each tick: a track, and how many outputs of that track are due sooner.
     targets: dict[int, tuple[int, int]]
 
@@ -75,7 +95,8 @@ class Chain:
 def chain_rows(stage: FixedFilter, frame: Frame, rows: list[Row], longest: int, stride: int) -> list[Chain]:
     """Join rows that always feed the same sum, where their samples arrive early enough.
 
-    `stride` is the history's beats for each beat of the frame: its channels.
+    No chain gets more than `longest` links. `stride` is how many beats enter the history for each beat
+    of the frame, which is one for each channel that takes turns.
     """
     alike: dict[tuple[tuple[int, tuple[int, int]], ...], list[Row]] = defaultdict(list)
     for row in rows:
@@ -95,16 +116,17 @@ def chain_rows(stage: FixedFilter, frame: Frame, rows: list[Row], longest: int, 
             else:
                 home.append(row)
         for links in linked:
-            lanes = tuple(_lane(stage, frame, row, ahead, stride) for ahead, row in enumerate(links))
-            chains.append(Chain(lanes, dict(key)))
+            multipliers = (_multiplier(stage, frame, row, ahead, stride) for ahead, row in enumerate(links))
+            chains.append(Chain(tuple(multipliers), dict(key)))
     return chains
 
 
 def _slack(row: Row) -> int:
+    """How many ticks earlier the whole row could run, and still find its samples."""
     return min(cell.work.age - cell.early for cell in row.values())
 
 
-def _lane(stage: FixedFilter, frame: Frame, row: Row, ahead: int, stride: int) -> Lane:
+def _multiplier(stage: FixedFilter, frame: Frame, row: Row, ahead: int, stride: int) -> Multiplier:
     reads = tuple(Read({}, {}) for _ in range(max(len(cell.work.product.terms) for cell in row.values())))
     factors, leads = {}, {}
     for cell in row.values():
@@ -118,4 +140,4 @@ def _lane(stage: FixedFilter, frame: Frame, row: Row, ahead: int, stride: int) -
                 term = product.terms[index]
                 read.places[tick] = ((newest - term.beat) * stride, term.column)
                 read.signs[tick] = term.sign
-    return Lane(stage, reads, factors, leads, all(cell.work.product.is_shift for cell in row.values()))
+    return Multiplier(stage, reads, factors, leads, all(cell.work.product.is_shift for cell in row.values()))

@@ -1,7 +1,8 @@
 """Folding for interpolators, whose symmetry lies between two phases and not within one.
 
-Two mirrored phases on the same samples have a symmetric sum and an antisymmetric difference. Those
-fold, and a butterfly turns them back into the two outputs.
+Taps ``a b c c b a`` that interpolate by 2 have the phases ``a c b`` and ``b c a``, and neither folds.
+But their sum is symmetric and their difference is antisymmetric, so the filter computes those two with
+half the products. A butterfly then turns them back into the two outputs.
 """
 
 from __future__ import annotations
@@ -11,12 +12,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tapwright.gen.fixed.fixed_filter import FixedFilter
+from tapwright.gen.fixed.whole import round_up
 from tapwright.hdl.timetable.frame import Frame
 
 
 @dataclass(frozen=True, eq=False)
 class Pairing:
-    """`pairs` numbers the outputs of a frame, which are either all in one beat or one to a beat."""
+    """The filter that is computed in place of an interpolator, and how to get the outputs back from it.
+
+    `pairs` and `order` number the outputs of a frame, which are either all in one beat or one to a beat.
+    """
 
     stage: FixedFilter  # with the sum in the first phase of each pair, and the difference in the second
     frame: Frame
@@ -26,11 +31,15 @@ class Pairing:
 
     @property
     def in_turn(self) -> bool:
+        """Whether the outputs come one to a beat."""
         return len(self.frame.gives) > 1
 
 
 def pair_phases(stage: FixedFilter, frame: Frame) -> Pairing | None:
-    """None where there is nothing to pair. A load port delivers single taps, so it rules pairs out."""
+    """Pair the filter's mirrored phases, or return None if it has none.
+
+    A load port delivers single taps, not their sums and differences, so it rules pairs out.
+    """
     coefficients, up = stage.coefficients, stage.core.interpolate
     if len(frame.takes) > 1 or up == 1 or coefficients.reloadable:
         return None
@@ -43,7 +52,8 @@ def pair_phases(stage: FixedFilter, frame: Frame) -> Pairing | None:
     if not phases:
         return None
 
-    words = np.pad(coefficients.words, ((0, 0), (0, -coefficients.taps % up), (0, 0)))
+    padding = round_up(coefficients.taps, up) - coefficients.taps
+    words = np.pad(coefficients.words, ((0, 0), (0, padding), (0, 0)))
     for phase in phases:
         first, second = words[:, phase::up], words[:, mirror[phase] :: up]
         first[...], second[...] = first + second, first - second

@@ -8,17 +8,18 @@ from dataclasses import replace
 from tapwright.gen import limits
 from tapwright.gen.errors import InputError
 from tapwright.gen.fixed.fixed_filter import FixedFilter
+from tapwright.gen.fixed.whole import ceil_div
 from tapwright.hdl.timetable.frame import Frame, frame_of
-from tapwright.hdl.timetable.multipliers import Lane, chain_rows
+from tapwright.hdl.timetable.multipliers import Multiplier, chain_rows
 from tapwright.hdl.timetable.pairing import pair_phases
 from tapwright.hdl.timetable.products import Expansion, Form, forms
 from tapwright.hdl.timetable.schedule import Row, Work, pack, pack_by_tap, pack_on_arrival
 from tapwright.hdl.timetable.size_limits import check_multipliers, check_size
 from tapwright.hdl.timetable.timetable import Timetable
 
-# The signed operands of one hard multiplier.
-_MULTIPLIER_BITS = {"xc7": (25, 18), "ecp5": (18, 18), "ice40": (16, 16)}
-# A longer chain would load one sample register with too many lanes, and outgrow a DSP column.
+# The signed operands of one DSP slice.
+_SLICE_BITS = {"xc7": (25, 18), "ecp5": (18, 18), "ice40": (16, 16)}
+# A longer chain would load one sample register with too many multipliers, and outgrow a DSP column.
 _LONGEST_CHAIN = 32
 
 _Packer = Callable[[Iterable[Work], Frame], list[Row]]
@@ -27,6 +28,11 @@ _Packer = Callable[[Iterable[Work], Frame], list[Row]]
 def choose_timetable(
     stage: FixedFilter, runtime_geometry: bool = False, runtime_length: bool = False
 ) -> Timetable:
+    """The filter's timetable that takes the fewest DSP slices on its target.
+
+    With `runtime_geometry`, ports say where the range bins lie, so each bin is worked on only once its
+    last sample is in. With `runtime_length` too, a load may bring fewer taps than were designed.
+    """
     frame = frame_of(stage)
     check_size(stage, frame)
     if runtime_geometry:
@@ -40,23 +46,24 @@ def choose_timetable(
     return replace(timetable, runtime_geometry=runtime_geometry, runtime_length=runtime_length)
 
 
-def slices(lane: Lane) -> int:
-    """Hard multipliers that the lane takes on its target."""
-    if lane.is_shift or lane.stage.core.target == "generic":
-        return int(not lane.is_shift)
-    wide, narrow = _MULTIPLIER_BITS[lane.stage.core.target]
-    shorter, longer = sorted((lane.operand_bits, lane.factor_bits))
+def slices(multiplier: Multiplier) -> int:
+    """How many DSP slices the multiplier takes on its target."""
+    if multiplier.is_shift or multiplier.stage.core.target == "generic":
+        return int(not multiplier.is_shift)
+    wide, narrow = _SLICE_BITS[multiplier.stage.core.target]
+    shorter, longer = sorted((multiplier.operand_bits, multiplier.factor_bits))
     # Every piece but the top one is unsigned, and so gives up a bit.
-    return max(1, -(-(longer - 1) // (wide - 1))) * max(1, -(-(shorter - 1) // (narrow - 1)))
+    return max(1, ceil_div(longer - 1, wide - 1)) * max(1, ceil_div(shorter - 1, narrow - 1))
 
 
 def _cost(timetable: Timetable) -> tuple[int, int]:
-    """Slices in all, then in the widest lane. Ties go to the earlier candidate."""
-    counts = [slices(lane) for lane in timetable.lanes]
+    """Slices in all, then in the widest multiplier. Ties go to the earlier candidate."""
+    counts = [slices(multiplier) for multiplier in timetable.all_multipliers]
     return sum(counts), max(counts)
 
 
 def _bin_timetable(stage: FixedFilter, frame: Frame) -> Timetable:
+    """Range bins can also be summed as their samples arrive, which stores none but cannot fold."""
     if stage.core.sample_ram:
         return min(_candidates(stage, frame), key=_cost)
     # With a bin on every clock, one long chain holds the partial sums in place of the samples.
@@ -98,6 +105,7 @@ def _longest_chain(stage: FixedFilter, frame: Frame) -> int:
 
 
 def _deferred(stage: FixedFilter, frame: Frame, form: Form, packer: _Packer, first_sample: int) -> Timetable:
+    """The timetable that starts on an output only when its last sample is in."""
     core, most_ticks = stage.core, frame.ticks
     if core.pulsed:
         # The next pulse may start right after this one's last bin, and complete its own first.
@@ -106,7 +114,7 @@ def _deferred(stage: FixedFilter, frame: Frame, form: Form, packer: _Packer, fir
     works = _works(stage, frame, form, fold=True)
     # The frame is as short as its multipliers allow. Packed by tap, tracks do not share them.
     shared = works if packer is pack else [work for work in works if work.track == 0]
-    ticks = min(most_ticks, -(-len(shared) // max(1, _bound(shared, most_ticks))))
+    ticks = min(most_ticks, ceil_div(len(shared), max(1, _bound(shared, most_ticks))))
     timetable = _timetable(stage, frame.defer(ticks, core.samples_per_clock), form, packer)
     return replace(timetable, bound=_bound(works, frame.ticks))
 
@@ -154,4 +162,5 @@ def _works(stage: FixedFilter, frame: Frame, form: Form, fold: bool) -> list[Wor
 
 
 def _bound(works: list[Work], ticks: int) -> int:
-    return -(-sum(not work.product.is_shift for work in works) // ticks)
+    """The fewest multipliers that could do this work, if none were ever idle."""
+    return ceil_div(sum(not work.product.is_shift for work in works), ticks)

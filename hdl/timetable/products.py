@@ -1,4 +1,9 @@
-"""Which real products an output needs, once taps are folded and zeros are dropped."""
+"""Which real products an output needs, once taps are folded and zeros are dropped.
+
+To *fold* is to add the two samples that meet equal taps, so that one product serves both: the taps
+``a b 0 b a`` need only ``a·(x[0] + x[-4])`` and ``b·(x[-1] + x[-3])``. Complex arithmetic is written out
+as real sums of such products, which are called *tracks*.
+"""
 
 from __future__ import annotations
 
@@ -24,7 +29,7 @@ class Term:
 
 @dataclass(frozen=True, slots=True)
 class Factor:
-    """``real·Re h + imag·Im h`` of one tap."""
+    """What an operand is multiplied by: ``real·Re h + imag·Im h`` of one tap ``h``."""
 
     tap: int
     element: int | None  # the set that a beamformer takes it from; other cores choose while running
@@ -38,6 +43,8 @@ class Factor:
 
 @dataclass(frozen=True, slots=True)
 class Product:
+    """A factor times the sum of its terms."""
+
     factor: Factor
     terms: tuple[Term, ...]
     is_shift: bool  # the factor is always a power of two, or zero
@@ -45,6 +52,8 @@ class Product:
 
 @dataclass(frozen=True)
 class _Part:
+    """What each tap adds to a track: a mix of its two parts, times a mix of its sample's."""
+
     real: int
     imag: int
     samples: tuple[tuple[int, int], ...]  # component and sign
@@ -52,7 +61,11 @@ class _Part:
 
 @dataclass(frozen=True)
 class Form:
-    """One way to make an output from sums of real products, which are called tracks."""
+    """One way to make an output's *rails*, its I and Q words, from tracks.
+
+    The plain form of a complex product has two tracks and four real products a tap. Another has three
+    tracks of one product each, and finds I and Q as differences of those.
+    """
 
     name: str
     tracks: tuple[tuple[_Part, ...], ...]
@@ -88,6 +101,7 @@ _FORMS = {
 
 
 def forms(stage: FixedFilter) -> tuple[Form, ...]:
+    """The forms that the planner may choose from."""
     return _FORMS[stage.input.complex, stage.coefficients.format.complex]
 
 
@@ -97,7 +111,7 @@ _Place = tuple[int, int, int]
 
 @dataclass(frozen=True, eq=False)
 class Expansion:
-    """Writes out a filter's sums in one form."""
+    """Writes out a filter's sums as lists of products, in one form."""
 
     stage: FixedFilter
     form: Form
@@ -105,7 +119,7 @@ class Expansion:
     beat_stride: int = 1  # beats from one sample of a channel to its next
 
     def products(self, track: int, channel: int, newest: int, phase: int) -> list[Product]:
-        """One track of the output whose `newest` sample meets tap `phase`."""
+        """The products in one track of the output whose `newest` sample meets tap `phase`."""
         parts = self.form.tracks[track]
         elements = range(self.stage.coefficients.sets if self._by_element else 1)
         taps = range(phase, self.stage.coefficients.taps, self.stage.core.interpolate)

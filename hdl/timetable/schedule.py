@@ -1,7 +1,8 @@
-"""Gives every product of a frame a lane and a tick.
+"""Gives every product of a frame a multiplier and a tick.
 
-A lane is one multiplier, or one shifter, with its operands. Lanes are filled so that each stays on
-one sum and one stretch of the history for as long as it can, which keeps its multiplexers small.
+The schedule is a grid, with a row for each multiplier and a column for each tick. Rows are filled so that
+each stays on one sum and one stretch of the history for as long as it can, which keeps the multiplexers
+in front of its multiplier small.
 """
 
 from __future__ import annotations
@@ -13,6 +14,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import count
 
+from tapwright.gen.fixed.whole import ceil_div
 from tapwright.hdl.timetable.frame import Frame
 from tapwright.hdl.timetable.products import Product
 
@@ -29,16 +31,18 @@ class Work:
 
 @dataclass(frozen=True, slots=True)
 class Cell:
+    """A product in its place in the grid."""
+
     work: Work
     early: int  # ticks before it is due
 
 
-# One lane's cells, by their tick in the frame. A missing tick is idle.
+# One multiplier's cells, by their tick in the frame. A missing tick is idle.
 Row = dict[int, Cell]
 
 
 def pack(works: Iterable[Work], frame: Frame) -> list[Row]:
-    """As few lanes as hold the work: first whole rows for each track, then rows that tracks share."""
+    """As few rows as hold the work: first whole rows for each track, then rows that tracks share."""
     sums = _by_sum(works)
     gaps = {
         due: (due - frame.gives[index - 1] - 1) % frame.ticks + 1 for index, due in enumerate(frame.gives)
@@ -69,7 +73,7 @@ def pack_by_tap(works: Iterable[Work], frame: Frame) -> list[Row]:
     """The lowest taps in the last ticks of a deferred frame, so that a shorter filter can start later."""
     rows: list[Row] = []
     for waiting in _by_sum(works).values():
-        track_rows: list[Row] = [{} for _ in range(-(-len(waiting) // frame.ticks))]
+        track_rows: list[Row] = [{} for _ in range(ceil_div(len(waiting), frame.ticks))]
         for index, work in enumerate(waiting):
             early, row = divmod(index, len(track_rows))
             track_rows[row][work.due - early] = Cell(work, early)
@@ -95,6 +99,7 @@ def _take(waiting: list[Work], early: int) -> Cell:
 
 
 def _shared_rows(sums: dict[tuple[int, int], list[Work]], frame: Frame) -> list[Row]:
+    """The fewest rows that hold what is left of all the sums."""
     works = [work for waiting in sums.values() for work in waiting]
     if not works:
         return []
@@ -104,21 +109,21 @@ def _shared_rows(sums: dict[tuple[int, int], list[Work]], frame: Frame) -> list[
         lambda work, due: work.age - due,
     )
     attempts = (
-        _backwards(works, frame, lanes, order)
-        for lanes in count(-(-len(works) // frame.ticks))
+        _backwards(works, frame, multipliers, order)
+        for multipliers in count(ceil_div(len(works), frame.ticks))
         for order in orders
     )
     columns = next(attempt for attempt in attempts if attempt is not None)
     rows: list[Row] = [{} for _ in range(max(len(cells) for cells in columns.values()))]
-    for lane, row in enumerate(rows):
+    for number, row in enumerate(rows):
         for tick, cells in columns.items():
-            if lane < len(cells):
-                row[tick] = _take(sums[cells[lane].work.track, cells[lane].work.due], cells[lane].early)
+            if number < len(cells):
+                row[tick] = _take(sums[cells[number].work.track, cells[number].work.due], cells[number].early)
     return rows
 
 
 def _backwards(
-    works: list[Work], frame: Frame, lanes: int, order: Callable[[Work, int], int]
+    works: list[Work], frame: Frame, multipliers: int, order: Callable[[Work, int], int]
 ) -> dict[int, list[Cell]] | None:
     """Each tick's cells when all work runs as late as it can, or None if some would precede its samples."""
     falling_due = defaultdict(list)
@@ -131,7 +136,7 @@ def _backwards(
     for tick in reversed(range(2 * frame.ticks)):
         for work in falling_due.get(tick % frame.ticks, ()):
             heapq.heappush(backlog, (order(work, tick), next(serial), tick, work))
-        chosen = [heapq.heappop(backlog) for _ in range(min(lanes, len(backlog)))]
+        chosen = [heapq.heappop(backlog) for _ in range(min(multipliers, len(backlog)))]
         if chosen and tick < frame.ticks:
             cells = [Cell(work, due - tick) for _, _, due, work in chosen]
             if any(cell.early > cell.work.age for cell in cells):

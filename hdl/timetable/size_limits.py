@@ -7,6 +7,7 @@ import numpy as np
 from tapwright.gen import limits
 from tapwright.gen.errors import InputError
 from tapwright.gen.fixed.fixed_filter import FixedFilter
+from tapwright.gen.fixed.whole import ceil_div
 from tapwright.hdl.timetable.frame import Frame
 
 
@@ -19,7 +20,7 @@ def check_size(stage: FixedFilter, frame: Frame) -> None:
             "core.clocks_per_sample",
         )
     outputs = len(frame.gives) * core.output_lanes * stage.input_columns
-    products = outputs * -(-coefficients.taps // core.interpolate) * stage.input.components
+    products = outputs * ceil_div(coefficients.taps, core.interpolate) * stage.input.components
     if products * coefficients.format.components > limits.MAX_PRODUCTS:
         raise InputError(
             f"the core would form more than {limits.MAX_PRODUCTS} different products. "
@@ -40,7 +41,7 @@ def check_size(stage: FixedFilter, frame: Frame) -> None:
 
 def check_multipliers(stage: FixedFilter, least: int) -> None:
     if least > limits.MAX_MULTIPLIERS:
-        clocks = stage.core.clocks_per_sample * -(-least // limits.MAX_MULTIPLIERS)
+        clocks = stage.core.clocks_per_sample * ceil_div(least, limits.MAX_MULTIPLIERS)
         raise InputError(
             f"this needs at least {least} multipliers, and the limit is {limits.MAX_MULTIPLIERS}. "
             f"Use fewer taps, or share them with clocks_per_sample = {clocks} or more.",

@@ -2,18 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
 
 from tapwright.gen.fixed.fixed_filter import FixedFilter
 from tapwright.hdl.timetable.frame import Frame
-from tapwright.hdl.timetable.multipliers import Chain, Lane
+from tapwright.hdl.timetable.multipliers import Chain, Multiplier, Read
 from tapwright.hdl.timetable.pairing import Pairing
 from tapwright.hdl.timetable.products import Form
 
 
 @dataclass(frozen=True, eq=False)
 class Timetable:
+    """Which multiplier forms which product on each tick of a frame, and which sum the product joins.
+
+    ``docs/architecture.md`` works through a small one clock by clock.
+    """
+
     stage: FixedFilter
     frame: Frame
     form: Form
@@ -24,19 +30,28 @@ class Timetable:
     runtime_length: bool = False
 
     @cached_property
-    def lanes(self) -> tuple[Lane, ...]:
-        return tuple(lane for chain in self.chains for lane in chain.lanes)
+    def all_multipliers(self) -> tuple[Multiplier, ...]:
+        """Shifts included, in the order that numbers them in the Verilog."""
+        return tuple(multiplier for chain in self.chains for multiplier in chain.links)
 
     @property
     def multipliers(self) -> int:
-        return sum(not lane.is_shift for lane in self.lanes)
+        """How many true multipliers there are. Shifts do not count."""
+        return sum(not multiplier.is_shift for multiplier in self.all_multipliers)
+
+    @cached_property
+    def reads(self) -> dict[Hashable, Read]:
+        """The history's read ports, by `Read.key`. Multipliers that take the same samples share one."""
+        return {read.key: read for multiplier in self.all_multipliers for read in multiplier.reads}
 
     @property
     def interleaved(self) -> int:
+        """How many channels take turns on the multipliers."""
         return self.stage.core.interleaved
 
     @property
     def switchable(self) -> bool:
+        """Whether the taps can be changed from outside while the filter runs."""
         return self.stage.coefficients.reloadable or self.stage.selectable_sets > 1
 
     @cached_property
@@ -44,7 +59,7 @@ class Timetable:
         """Work on an output starts this many beats before its last, and its taps must be settled by then."""
         if self.stage.core.pulsed or not self.switchable:
             return 0
-        return max(lead for lane in self.lanes for lead in lane.leads.values())
+        return max(lead for multiplier in self.all_multipliers for lead in multiplier.leads.values())
 
     @property
     def scatters(self) -> bool:

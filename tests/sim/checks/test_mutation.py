@@ -34,13 +34,13 @@ HARMLESS = [
     ),
     (
         "narrowed_sum",
-        r"^mti_(lane0_product|track0_sum) ",
+        r"^mti_(multiplier0_product|track0_sum) ",
         "the top bit needs a bin of 118,987, and this chain's taps cannot make one over 90,872",
     ),
     (
         "wrong_tap",
-        r"lane\d+_factor = ",
-        "a lane's copy is refreshed from the tap's register before its first use",
+        r"multiplier\d+_factor = ",
+        "a multiplier's copy is refreshed from the tap's register before its first use",
     ),
     (
         "missed_reset",
@@ -70,7 +70,7 @@ HARMLESS = [
     (
         "wrong_tap",
         r"factor_ram\[",
-        "each lane's RAM has a place for every tap, and this lane never reads this one",
+        "each multiplier's RAM has a place for every tap, and this multiplier never reads this one",
     ),
     (
         "narrowed_sum",
