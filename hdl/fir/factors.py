@@ -1,286 +1,187 @@
-"""Where a multiplier's factor comes from: constants, loadable registers, or loadable RAM."""
+"""Gives each multiplier its factor on each tick: what all forms share, and the form with fixed taps."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from itertools import accumulate
-from math import gcd
+from collections.abc import Iterable, Iterator
+from typing import Any
 
-from amaranth import Cat, Const, Mux, Signal, Value, signed
+from amaranth import Cat, Const, Module, Mux, Shape, Value, signed
+from amaranth.lib import wiring
 from amaranth.lib.memory import Memory
+from amaranth.lib.wiring import In, Out
 
-from tapwright.hdl.blocks.lookup import address_bits, choose, look_up, within
-from tapwright.hdl.fir.pipeline import READ, WRITE, Pipeline, loads_into_ram
-from tapwright.hdl.fir.reload import BankHistory, Banks, Loader, count_swaps
-from tapwright.hdl.fir.sequencer import Sequencer
+from tapwright.hdl.blocks.lookup import address_bits, choose, look_up
+from tapwright.hdl.blocks.ports import wire, words_of, words_signature
+from tapwright.hdl.blocks.registers import Registers
+from tapwright.hdl.fir.banks import BankHistory
+from tapwright.hdl.fir.loader import reload_signature
+from tapwright.hdl.fir.pipeline import TickTable, TimedBlock, tick_shape
+from tapwright.hdl.fir.ranks import READ, WRITE, Ranks
 from tapwright.hdl.timetable.multipliers import Multiplier
 from tapwright.hdl.timetable.timetable import Timetable
 
 
-@dataclass(frozen=True)
-class Switching:
-    """The control that chooses taps."""
-
-    sequencer: Sequencer
-    swap: Value  # rank 0: a chance to change taps
-    select: Value  # rank 0
-    lag: Value  # rank 1
-    stagger: Value  # rank 1: an MTI's set
-
-
-class Factors:
-    """Gives each multiplier's factor at `rank`."""
-
-    def __init__(self, pipeline: Pipeline, timetable: Timetable, switching: Switching, rank: int) -> None:
-        self._pipeline, self._timetable, self._switching, self._rank = pipeline, timetable, switching, rank
-        # At rank 0: the length of the taps that a pulse starting now gets, and where their frame starts.
-        self.length: Value = Const(timetable.stage.coefficients.taps)
-        self.first_tick: Value = Const(0)
-        self._history: BankHistory | None = None
-        self._banks_by_lead: dict[object, Value] = {}
-
-    def factor(self, multiplier: Multiplier, name: str) -> Value:
-        raise NotImplementedError
-
-    def _bank(self, multiplier: Multiplier, name: str) -> Value:
-        """At rank `READ`."""
-        assert self._history is not None
-        timetable, pipeline = self._timetable, self._pipeline
-        backs = {
-            tick: 0 if timetable.stage.core.pulsed else timetable.reload_delay - lead
-            for tick, lead in multiplier.leads.items()
-        }
-        key = frozenset(backs.items()) if len(set(backs.values())) > 1 else min(backs.values())
-        if key not in self._banks_by_lead:
-            back = pipeline.at(WRITE, backs, f"{name}_bank_back")
-            bank = self._history.bank(back + self._switching.lag if timetable.most_lag else back)
-            self._banks_by_lead[key] = pipeline.register(bank, f"{name}_bank")
-        return self._banks_by_lead[key]
+def tap_members(timetable: Timetable) -> dict[str, Any]:
+    """The ports that a filter has when its taps can be selected or loaded."""
+    stage = timetable.stage
+    members: dict[str, Any] = {}
+    if stage.selectable_sets > 1:
+        members["set_select"] = In(range(stage.selectable_sets))
+    if stage.coefficients.reloadable:
+        members |= {"reload": In(reload_signature(stage)), "reload_error": Out(1)}
+    return members
 
 
-class Constants(Factors):
-    """The designed taps, in ROM where a multiplier has more than one."""
-
-    def __init__(self, pipeline: Pipeline, timetable: Timetable, switching: Switching, rank: int) -> None:
-        super().__init__(pipeline, timetable, switching, rank)
-        if (sets := timetable.stage.selectable_sets) > 1:
-            self._history = BankHistory(pipeline, timetable, switching.sequencer, sets, switching.swap)
-            pipeline.m.d.comb += [
-                self._history.asked.eq(switching.select),
-                self._history.earlier.eq(switching.select),
-            ]
-
-    def factor(self, multiplier: Multiplier, name: str) -> Value:
-        factor = self.encoded(multiplier, name, lambda value: value)
-        if not isinstance(factor, Const):
-            return factor
-        # Yosys strips the low zeros of a plain constant, and then cannot fit the adder that follows into
-        # the DSP slice. A one-word ROM turns into the same constant, but only after that step.
-        rom = Memory(shape=signed(multiplier.factor_bits), depth=1, init=[factor.value])
-        self._pipeline.m.submodules[name] = rom
-        return rom.read_port(domain="comb").data
-
-    def encoded(self, multiplier: Multiplier, name: str, code: Callable[[int], int]) -> Value:
-        """`code` of the multiplier's factor."""
-        pipeline = self._pipeline
-        if all(len(set(factor.values)) == 1 for factor in multiplier.factors.values()):
-            table = {tick: code(factor.values[0]) for tick, factor in multiplier.factors.items()}
-            # The extra register keeps a block ROM's slow output from the multiplier.
-            return pipeline.delayed(pipeline.at(self._rank - 1, table, name), 1)
-        chosen = (
-            self._bank(multiplier, name)
-            if self._history
-            else pipeline.delayed(self._switching.stagger, READ - WRITE)
-        )
-        bits = address_bits(multiplier.factors)
-        table = {
-            index << bits | tick % (1 << bits): code(value)
-            for tick, factor in multiplier.factors.items()
-            for index, value in enumerate(factor.values)
-        }
-        entry = look_up(pipeline.m, Cat(pipeline.tick(READ)[:bits], chosen), table, f"{name}_next")
-        return pipeline.delayed(pipeline.register(entry, name), self._rank - READ - 1)
-
-
-class LoadedRegisters(Factors):
-    """Three ranks of registers: being loaded, committed, and each multiplier's own.
-
-    A multiplier takes the committed tap once enough inputs have passed for its place in its chain.
-    """
-
-    def __init__(
-        self, pipeline: Pipeline, timetable: Timetable, switching: Switching, rank: int, loader: Loader
-    ) -> None:
-        super().__init__(pipeline, timetable, switching, rank)
-        m, self._loader = pipeline.m, loader
-        self._swaps, unused, settled = count_swaps(m, timetable, switching.swap, loader.commit, "swaps")
-        m.d.comb += loader.may_commit.eq(unused | settled)
-        # The load follows the samples down the pipeline, so that their order is kept.
-        self._words = [
-            pipeline.delayed(pipeline.register(word, f"load_word{part}"), rank - 3)
-            for part, word in enumerate(loader.words)
-        ]
-        self._committed: dict[tuple[int, int, int], Signal] = {}
-        self._takes: dict[int, Value] = {}
-        if timetable.runtime_length:
-            taps = timetable.stage.coefficients.taps
-            self.length = Signal(range(taps + 1), init=taps, reset_less=True, name="length")
-            with m.If(loader.commit):
-                m.d.sync += self.length.eq(loader.tap + 1)
-
-    def factor(self, multiplier: Multiplier, name: str) -> Value:
-        timetable, pipeline, factor = self._timetable, self._pipeline, multiplier.factors[0]
-        wait = 0 if timetable.stage.core.pulsed else timetable.reload_delay - multiplier.leads[0]
-        if wait not in self._takes:
-            swap, swaps = (
-                pipeline.delayed(value, self._rank - 2) for value in (self._switching.swap, self._swaps)
-            )
-            self._takes[wait] = pipeline.register(
-                swap & (swaps >= wait) if wait else swap, f"swap_after_{wait}"
-            )
-        own = Signal(signed(multiplier.factor_bits), init=factor.values[0], reset_less=True, name=name)
-        parts = _weighted(
-            factor.real, factor.imag, lambda part: self._tap(factor.element or 0, factor.tap, part)
-        )
-        with pipeline.m.If(self._takes[wait]):
-            pipeline.m.d.sync += own.eq(parts)
-        return own
-
-    def _tap(self, element: int, tap: int, part: int) -> Value:
-        if (element, tap, part) in self._committed:
-            return self._committed[element, tap, part]
-        pipeline, loader, coefficients = self._pipeline, self._loader, self._timetable.stage.coefficients
-        m = pipeline.m
-        name = f"set{element}_" * (coefficients.sets > 1) + f"tap{tap}" + "_imag" * part
-        designed = int(coefficients.words[element, tap, part])
-        loading = Signal(signed(coefficients.bits), reset_less=True, name=f"{name}_loading")
-        committed = Signal(signed(coefficients.bits), init=designed, reset_less=True, name=name)
-        write, load_tap, load_set = (
-            pipeline.delayed(value, self._rank - 2) for value in (loader.write, loader.tap, loader.set)
-        )
-        with m.If(write & (Cat(load_tap, load_set) == element << len(load_tap) | tap)):
-            m.d.sync += loading.eq(self._words[part])
-        if self._timetable.runtime_length and tap:
-            with m.If(write & (load_tap == 0)):
-                m.d.sync += loading.eq(0)
-        with m.If(pipeline.delayed(loader.commit, self._rank - 1)):
-            m.d.sync += committed.eq(loading)
-        self._committed[element, tap, part] = committed
-        return committed
-
-
-class LoadedRam(Factors):
-    """Each multiplier's stretch of the taps, as they were sent, in every bank."""
-
-    def __init__(
-        self, pipeline: Pipeline, timetable: Timetable, switching: Switching, rank: int, loader: Loader
-    ) -> None:
-        super().__init__(pipeline, timetable, switching, rank)
-        m, self._loader = pipeline.m, loader
-        banks = 2 * timetable.stage.selectable_sets + 1
-        self._history = history = BankHistory(pipeline, timetable, switching.sequencer, banks, switching.swap)
-        self._banks = Banks(m, timetable, loader, switching.swap, history)
-        m.d.comb += history.asked.eq(choose(switching.select, self._banks.current))
-        m.d.comb += history.earlier.eq(choose(switching.select, self._banks.outgoing))
-        self._words = [pipeline.register(word, f"load_word{part}") for part, word in enumerate(loader.words)]
-        self._rams: dict[object, Value] = {}
-        if timetable.runtime_length:
-            taps = range(timetable.stage.coefficients.taps)
-            self._lengths = self._banks.by_length({tap: tap + 1 for tap in taps}, "length")
-            self.length = choose(history.asked, self._lengths)
-            first_ticks = self._banks.by_length(
-                dict(zip(taps, _first_ticks(timetable), strict=True)), "first_tick"
-            )
-            self.first_tick = choose(history.newest, first_ticks)
-
-    def factor(self, multiplier: Multiplier, name: str) -> Value:
-        pipeline = self._pipeline
-        weights = {tick: (factor.real, factor.imag) for tick, factor in multiplier.factors.items()}
-        index, mixes = pipeline.choice_at(READ + 1, weights, f"{name}_mix")
-        value = choose(
-            index, [_weighted(*mix, lambda part: self._tap(multiplier, part, name)) for mix in mixes]
-        )
-        if self._timetable.runtime_length:
-            tap = pipeline.at(
-                READ, {tick: factor.tap for tick, factor in multiplier.factors.items()}, f"{name}_tap"
-            )
-            loaded = pipeline.register(
-                tap < choose(self._bank(multiplier, name), self._lengths), f"{name}_loaded"
-            )
-            value = Mux(loaded, value, 0)
-        return pipeline.delayed(
-            pipeline.register(value, name, signed(multiplier.factor_bits)), self._rank - READ - 2
-        )
-
-    def _tap(self, multiplier: Multiplier, part: int, name: str) -> Value:
-        """One part of the multiplier's tap, at rank ``READ + 1``."""
-        pipeline, loader, stage = self._pipeline, self._loader, self._timetable.stage
-        taps = {tick: factor.tap for tick, factor in multiplier.factors.items()}
-        elements = {tick: factor.element or 0 for tick, factor in multiplier.factors.items()}
-        bank = self._bank(multiplier, name)
-        key = (part, bank.duid, frozenset(taps.items()), frozenset(elements.items()))
-        if key in self._rams:
-            return self._rams[key]
-        # A multiplier that takes every n-th tap stores only those.
-        lowest = min(taps.values())
-        stride = gcd(*(tap - lowest for tap in taps.values())) or 1
-        held = range(lowest // stride, max(taps.values()) // stride + 1)
-        tap_bits, set_bits = address_bits(held), len(loader.set)
-        contents = [0] * (self._banks.count << (tap_bits + set_bits))
-        # Selectable sets start in the banks of their numbers, and other sets lie within bank 0.
-        for index, words in enumerate(stage.coefficients.words):
-            for slot in held:
-                contents[index << tap_bits | slot % (1 << tap_bits)] = int(
-                    words[slot * stride + lowest % stride, part]
-                )
-        ram = Memory(shape=signed(stage.coefficients.bits), depth=len(contents), init=contents)
-        pipeline.m.submodules[f"{name}_{'imag_' * part}ram"] = ram
-        writer, reader = ram.write_port(), ram.read_port()
-
-        write, load_slot, remainder, load_set, staging = (
-            pipeline.delayed(value, 1)
-            for value in (loader.write, *loader.tap_divided(stride), loader.set, self._banks.staging)
-        )
-        if stage.core.traits.across_pulses:
-            read_set = pipeline.delayed(self._switching.stagger, READ - WRITE)
-        else:
-            read_set = pipeline.at(READ, elements, f"{name}_element")
-        read_slot = pipeline.at(READ, {tick: tap // stride for tick, tap in taps.items()}, f"{name}_slot")
-        pipeline.m.d.comb += [
-            writer.en.eq(write & (remainder == lowest % stride) & within(load_slot, held[0], held[-1])),
-            writer.addr.eq(Cat(load_slot[:tap_bits], load_set, staging)),
-            writer.data.eq(self._words[part]),
-            reader.addr.eq(Cat(_low_bits(read_slot, tap_bits), _low_bits(read_set, set_bits), bank)),
-        ]
-        self._rams[key] = reader.data
-        return reader.data
-
-
-def factors_for(
-    pipeline: Pipeline, timetable: Timetable, switching: Switching, rank: int, loader: Loader | None
-) -> Factors:
-    if loader is None:
-        return Constants(pipeline, timetable, switching, rank)
-    return (LoadedRam if loads_into_ram(timetable) else LoadedRegisters)(
-        pipeline, timetable, switching, rank, loader
+def factors_signature(timetable: Timetable) -> wiring.Signature:
+    """A word for each multiplier: its factor or, for a shift, the factor's number in `Multiplier.powers`."""
+    return words_signature(
+        Shape.cast(range(len(multiplier.powers))) if multiplier.is_shift else signed(multiplier.factor_bits)
+        for multiplier in timetable.all_multipliers
     )
 
 
-def _weighted(real: int, imag: int, part: Callable[[int], Value]) -> Value:
-    if not (real and imag):
-        return part(0 if real else 1)
-    return part(0) + part(1) if imag > 0 else part(0) - part(1)
+def named_multipliers(timetable: Timetable) -> dict[str, Multiplier]:
+    return {f"multiplier{number}": each for number, each in enumerate(timetable.all_multipliers)}
 
 
-def _low_bits(value: Value, bits: int) -> Value:
-    return Cat(value, Const(0, bits))[:bits]
+class Factors(TimedBlock):
+    """Give each multiplier its factor, from the set of taps that the tick's output is to use.
+
+    There are three forms, all with these ports: `ConstantFactors`, `RegisterFactors` and `RamFactors`.
+
+    Ports
+    -----
+    swap, adopt, busy, input_channel, channel : In, rank 0
+    lag : In, rank `WRITE`
+        As `Sequencer` gives them.
+    tick : In, rank `READ`
+    stagger : In, rank 0
+        An MTI's set, read with each ``adopt``.
+    set_select : In, rank 0, if there are sets to select
+        It is read with each ``swap``. A set that does not exist selects set 0.
+    reload : In(reload_signature(stage)), if reloadable
+    reload_error : Out(1), if reloadable
+    length, first_tick : Out, rank 0
+        How many taps a pulse that starts now gets, and where the deferred frame for them starts.
+    factors : Out(factors_signature(timetable)), rank `Ranks.operand`
+    """
+
+    def __init__(self, timetable: Timetable) -> None:
+        self._timetable, self._rank = timetable, Ranks.of(timetable).operand
+        self._multipliers = {f"{name}_factor": each for name, each in named_multipliers(timetable).items()}
+        coefficients = timetable.stage.coefficients
+        members = {
+            **dict.fromkeys(["swap", "adopt", "busy"], In(1)),
+            **dict.fromkeys(["input_channel", "channel"], In(range(timetable.interleaved))),
+            "lag": In(range(timetable.most_lag + 1)),
+            "tick": In(tick_shape(timetable)),
+            "stagger": In(range(coefficients.sets)),
+            **tap_members(timetable),
+            "length": Out(range(coefficients.taps + 1), init=coefficients.taps),
+            "first_tick": Out(tick_shape(timetable)),
+            "factors": Out(factors_signature(timetable)),
+        }
+        super().__init__(members, dict(self._tick_tables()))
+
+    def _tick_tables(self) -> Iterable[tuple[str, TickTable]]:
+        return ()
+
+    def _swaps_back(self, multiplier: Multiplier) -> dict[int, int]:
+        """By tick, how many swaps ago the set was settled for the output that the multiplier works on."""
+        delay, pulsed = self._timetable.reload_delay, self._timetable.stage.core.pulsed
+        return {tick: 0 if pulsed else delay - lead for tick, lead in multiplier.leads.items()}
+
+    def _selected_set(self) -> Value:
+        sets = self._timetable.stage.selectable_sets
+        return Mux(self.set_select < sets, self.set_select, 0) if sets > 1 else Const(0)
+
+    def _stagger_set(self, registers: Registers) -> Value:
+        """The MTI's set, at rank `READ`."""
+        with registers.m.If(self.adopt):
+            held = registers.register(self.stagger, "stagger_set")
+        return registers.delayed(held, READ - WRITE)
+
+    def _add_bank_history(self, registers: Registers, count: int) -> tuple[BankHistory, dict[str, Value]]:
+        """Returns the new block, and the bank that each multiplier reads from, at rank `READ`.
+
+        Only multipliers with a ``_bank_back`` table get a bank. Those that look equally far back share one.
+        """
+        m, timetable = registers.m, self._timetable
+        history = BankHistory(timetable, count)
+        m.submodules += history
+        wire(m, self, history, "swap", "adopt", "input_channel")
+        shared: dict[object, Value] = {}
+        banks = {}
+        for name in self._multipliers:
+            if (table := self._tables.get(f"{name}_bank_back")) is None:
+                continue
+            key = table if table.constant is None else table.constant
+            if key not in shared:
+                back = self.entry(f"{name}_bank_back")
+                if timetable.frame.deferred:
+                    bank = choose(registers.delayed(self.channel, WRITE), history.frame_banks)
+                else:
+                    bank = choose(back + self.lag if timetable.most_lag else back, history.past_banks)
+                shared[key] = registers.register(bank, f"{name}_bank")
+            banks[name] = shared[key]
+        return history, banks
 
 
-def _first_ticks(timetable: Timetable) -> Sequence[int]:
-    """For each tap, the first tick that works on it or on a lower one."""
-    first = [timetable.frame.ticks - 1] * timetable.stage.coefficients.taps
-    for multiplier in timetable.all_multipliers:
-        for tick, factor in multiplier.factors.items():
-            first[factor.tap] = min(first[factor.tap], tick)
-    return list(accumulate(first, min))
+class ConstantFactors(Factors):
+    """The designed taps: a constant where a multiplier has only one, and else a ROM by tick and set."""
+
+    def _tick_tables(self) -> Iterator[tuple[str, TickTable]]:
+        for name, multiplier in self._multipliers.items():
+            codes = _codes(multiplier)
+            if all(len(set(by_set)) == 1 for by_set in codes.values()):
+                # A rank early, since a register must keep a block ROM's slow output from the multiplier.
+                table = TickTable.of(self._rank - 1, {tick: by_set[0] for tick, by_set in codes.items()})
+                yield _word_name(name, multiplier), table
+            elif self._timetable.stage.selectable_sets > 1:
+                yield f"{name}_bank_back", TickTable.of(WRITE, self._swaps_back(multiplier))
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        registers = Registers(m)
+        if (sets := self._timetable.stage.selectable_sets) > 1:
+            history, chosen = self._add_bank_history(registers, sets)
+            selected = self._selected_set()
+            m.d.comb += [history.asked_bank.eq(selected), history.earlier_bank.eq(selected)]
+        else:
+            chosen = dict.fromkeys(self._multipliers, self._stagger_set(registers))
+
+        for port, (name, multiplier) in zip(words_of(self.factors), self._multipliers.items(), strict=True):
+            if (word_name := _word_name(name, multiplier)) in self._tables:
+                word = registers.delayed(self.entry(word_name), 1)
+            else:
+                word = self._look_up(registers, multiplier, chosen[name], word_name)
+            if isinstance(word, Const) and not multiplier.is_shift:
+                # Yosys strips the low zeros of a plain constant, and then cannot fit the adder that follows
+                # into the DSP slice. A one-word ROM turns into the same constant, but only after that step.
+                m.submodules[name] = rom = Memory(shape=port.shape(), depth=1, init=[word.value])
+                word = rom.read_port(domain="comb").data
+            m.d.comb += port.eq(word)
+        return m
+
+    def _look_up(self, registers: Registers, multiplier: Multiplier, chosen: Value, name: str) -> Value:
+        """The word of a multiplier whose taps differ from set to set. `chosen` is the set, at rank `READ`."""
+        bits = address_bits(multiplier.factors)
+        table = {
+            index << bits | tick % (1 << bits): code
+            for tick, by_set in _codes(multiplier).items()
+            for index, code in enumerate(by_set)
+        }
+        entry = look_up(registers.m, Cat(self.tick[:bits], chosen), table, f"{name}_next")
+        return registers.delayed(registers.register(entry, name), self._rank - READ - 1)
+
+
+def _codes(multiplier: Multiplier) -> dict[int, list[int]]:
+    """The multiplier's word of `factors_signature`, by tick and then by set."""
+    return {
+        tick: [multiplier.powers.index(value) if multiplier.is_shift else value for value in factor.values]
+        for tick, factor in multiplier.factors.items()
+    }
+
+
+def _word_name(name: str, multiplier: Multiplier) -> str:
+    return name.replace("factor", "power") if multiplier.is_shift else name

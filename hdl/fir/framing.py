@@ -1,152 +1,222 @@
-"""What each kind of core makes of its input beats: where outputs fall, and which words a beat brings."""
+"""What each kind of filter makes of its input beats: where outputs fall, and which words a beat brings."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from typing import Any, NamedTuple
 
-from amaranth import Cat, Const, Module, Mux, Signal, Value
+from amaranth import Cat, Const, Module, Mux, Signal, Value, signed
+from amaranth.lib import wiring
 from amaranth.lib.memory import Memory
+from amaranth.lib.wiring import In, Out
 
-from tapwright.gen.fixed.fixed_filter import FixedFilter
 from tapwright.gen.model.shell_ports import GEOMETRY_BITS
+from tapwright.hdl.blocks.beat_layouts import input_layout
+from tapwright.hdl.blocks.registers import Registers
 from tapwright.hdl.timetable.frame import frame_of
 from tapwright.hdl.timetable.timetable import Timetable
 
 
-@dataclass(frozen=True)
-class Framing:
-    """The first three describe the beat on offer; `beat` is ready a clock after it is taken."""
-
-    completes: Value
-    first: Value
-    last: Value
-    beat: list[Value]
+def geometry_members(timetable: Timetable) -> dict[str, Any]:
+    """The ports that a filter has when its range bins are placed at run time."""
+    if not timetable.runtime_geometry:
+        return {}
+    counts = dict.fromkeys(["cfg_first_sample", "cfg_bin_spacing", "cfg_bins"], In(GEOMETRY_BITS))
+    return {"cfg_enable": In(1), **counts}
 
 
-@dataclass(frozen=True)
-class Windows:
+class Framing(wiring.Component):
+    """Say what the beat on offer means for the output, and pass its words to the history.
+
+    Each kind of filter has a subclass, which `framing_for` finds. All have these ports.
+
+    Ports
+    -----
+    words : In(ArrayLayout), rank 0
+        The beat on offer.
+    starts, take : In(1), rank 0
+        That beat starts a pulse, or is taken.
+    length : In, rank 0
+        How many taps a pulse that starts now gets.
+    cfg_enable, cfg_first_sample, cfg_bin_spacing, cfg_bins : In, rank 0, with run-time geometry
+    completes_output : Out(1), rank 0
+        The beat on offer is the last that an output needs. A frame in step with a stream knows that from
+        its tick, and there this is always high.
+    is_first_bin, is_last_bin : Out(1), rank 0
+        That output's place in its pulse.
+    beat : Out(signed).array, rank `WRITE`
+        The words to store.
+    """
+
+    def __init__(self, timetable: Timetable) -> None:
+        self._timetable, stage = timetable, timetable.stage
+        words, taps = input_layout(stage)["data"].shape, stage.coefficients.taps
+        pulses = taps if stage.core.traits.across_pulses else 1
+        super().__init__(
+            {
+                "words": In(words),
+                **dict.fromkeys(["starts", "take"], In(1)),
+                "length": In(range(taps + 1)),
+                **geometry_members(timetable),
+                **dict.fromkeys(["completes_output", "is_first_bin", "is_last_bin"], Out(1)),
+                "beat": Out(signed(stage.input.bits)).array(words.length * pulses),
+            }
+        )
+
+    def _register_words(self, m: Module) -> list[Value]:
+        """Drive the start of ``beat`` with the input's words, and return them."""
+        held = [Registers(m).register(word, f"beat{index}") for index, word in enumerate(self.words)]
+        m.d.comb += [word.eq(value) for word, value in zip(self.beat, held, strict=False)]
+        return held
+
+
+class StreamFraming(Framing):
+    """An endless stream. Only a deferred frame needs its beats counted, to find the one that starts it."""
+
+    def elaborate(self, platform: object) -> Module:
+        m, timetable = Module(), self._timetable
+        self._register_words(m)
+        if not timetable.frame.deferred:
+            m.d.comb += self.completes_output.eq(1)
+            return m
+        beats = len(frame_of(timetable.stage).takes) * timetable.interleaved
+        beat = Signal(range(beats), name="beat_of_frame")
+        m.d.comb += self.completes_output.eq(beat < timetable.interleaved)
+        with m.If(self.take):
+            m.d.sync += beat.eq(Mux(beat == beats - 1, 0, beat + 1))
+        return m
+
+
+class _Windows(NamedTuple):
     """Where a pulse's range bins lie, in beats."""
 
     first_end: Value
     ends_at_once: Value  # `first_end` is 0; known apart from it, since ``ready`` cannot wait for an adder
     spacing: Value
-    count: Value
+    bins: Value
 
-    @staticmethod
-    def built(stage: FixedFilter) -> Windows:
-        core = stage.core
+
+class RangeBinFraming(Framing):
+    """Pulses that are cut into range bins. It counts down to the last beat of each bin's window.
+
+    With two bins, the first ending on beat 2 and the next three beats later::
+
+        beat               0   1   2   3   4   5   6
+        starts             1   0   0   0   0   0   0
+        completes_output   0   0   1   0   0   1   0
+        is_first_bin       -   -   1   -   -   0   -
+        is_last_bin        -   -   0   -   -   1   -
+    """
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        self._register_words(m)
+        windows, starts, last = self._windows(m), self.starts, self.is_last_bin
+        to_go = Signal(
+            max(len(windows.first_end), len(windows.spacing)), name="beats_to_bin", reset_less=True
+        )
+        bins_left = Signal(len(windows.bins), reset_less=True)
+        in_pulse, bin_is_next = Signal(name="in_pulse"), Signal(name="bin_is_next")
+        before_first_bin = Signal(reset_less=True)
+
+        spacing = windows.spacing
+        if self._timetable.runtime_geometry:
+            with m.If(self.take & starts):
+                held = Registers(m).register(spacing, "pulse_spacing")
+            spacing = Mux(starts, spacing, held)
+        remaining = Mux(starts, windows.bins, bins_left)
+        m.d.comb += [
+            self.completes_output.eq(Mux(starts, windows.ends_at_once, bin_is_next)),
+            self.is_first_bin.eq(starts | before_first_bin),
+            last.eq(remaining == 1),
+        ]
+        with m.If(self.take):
+            with m.If(self.completes_output):
+                m.d.sync += [to_go.eq(spacing), bin_is_next.eq((spacing == 1) & ~last), in_pulse.eq(~last)]
+                m.d.sync += [bins_left.eq(remaining - 1), before_first_bin.eq(0)]
+            with m.Elif(starts):
+                m.d.sync += [to_go.eq(windows.first_end), bin_is_next.eq(windows.first_end == 1)]
+                m.d.sync += [in_pulse.eq(1), bins_left.eq(windows.bins), before_first_bin.eq(1)]
+            with m.Else():
+                m.d.sync += [to_go.eq(to_go - 1), bin_is_next.eq(in_pulse & (to_go == 2))]
+        return m
+
+    def _windows(self, m: Module) -> _Windows:
+        """As they were designed, or from the ``cfg_*`` ports and the length of the taps in force."""
+        stage, core = self._timetable.stage, self._timetable.stage.core
         first_end = stage.first_end_sample // core.samples_per_clock
-        return Windows(
-            Const(first_end),
-            Const(first_end == 0),
-            Const(len(frame_of(stage).takes)),
-            Const(core.bins // core.output_lanes),
+        counts = first_end, first_end == 0, len(frame_of(stage).takes), core.bins // core.output_lanes
+        built = _Windows(*map(Const, counts))
+        if not self._timetable.runtime_geometry:
+            return built
+        enable, lane_bits = self.cfg_enable, (core.samples_per_clock - 1).bit_length()
+        first_lane, spacing_beats = (
+            core.first_sample % core.samples_per_clock,
+            self.cfg_bin_spacing[lane_bits:],
         )
-
-    @staticmethod
-    def configured(m: Module, stage: FixedFilter, ports: object, length: Value) -> Windows:
-        """From the ``cfg_*`` members of `ports`, and the length of the taps in force."""
-        core, built = stage.core, Windows.built(stage)
-        enable, first_sample, bin_spacing, bins = (
-            getattr(ports, f"cfg_{name}") for name in ("enable", "first_sample", "bin_spacing", "bins")
-        )
-        lane_bits = (core.samples_per_clock - 1).bit_length()
-        first_lane, spacing_beats = core.first_sample % core.samples_per_clock, bin_spacing[lane_bits:]
-        first_beat = Mux(enable, first_sample[lane_bits:], core.first_sample >> lane_bits)
-        end, spacing, count = (
+        first_beat = Mux(enable, self.cfg_first_sample[lane_bits:], core.first_sample >> lane_bits)
+        end, spacing, bins = (
             Signal(GEOMETRY_BITS + 1, name=f"asked_{name}") for name in ("end", "spacing", "bins")
         )
         m.d.comb += [
-            end.eq(first_beat + (length + (first_lane - 1)).shift_right(lane_bits)),
+            end.eq(first_beat + (self.length + (first_lane - 1)).shift_right(lane_bits)),
             spacing.eq(Mux(enable & spacing_beats.any(), spacing_beats, built.spacing)),
-            count.eq(Mux(enable & bins.any(), bins, built.count)),
+            bins.eq(Mux(enable & self.cfg_bins.any(), self.cfg_bins, built.bins)),
         ]
-        at_once = (first_beat == 0) & (length <= core.samples_per_clock - first_lane)
-        return Windows(end, at_once, spacing, count)
+        at_once = (first_beat == 0) & (self.length <= core.samples_per_clock - first_lane)
+        return _Windows(end, at_once, spacing, bins)
 
 
-def frame_stream(m: Module, timetable: Timetable, words: list[Value], take: Value) -> Framing:
-    completes: Value = Const(1)
-    if timetable.frame.deferred:
-        beats = len(frame_of(timetable.stage).takes) * timetable.interleaved
-        beat = Signal(range(beats), name="beat_of_frame")
-        completes = beat < timetable.interleaved
-        with m.If(take):
-            m.d.sync += beat.eq(Mux(beat == beats - 1, 0, beat + 1))
-    return Framing(completes, Const(0), Const(0), _registered(m, words))
+class MtiFraming(Framing):
+    """A filter across pulses. Its ``beat`` is one bin's new sample, then the same bin of each earlier pulse.
 
+    The earlier pulses are in a RAM with one wide word for each bin. No beat completes an output until
+    there is a pulse for every tap.
+    """
 
-def frame_range_bins(m: Module, windows: Windows, words: list[Value], take: Value, starts: Value) -> Framing:
-    to_go = Signal(max(len(windows.first_end), len(windows.spacing)), name="beats_to_bin", reset_less=True)
-    bins_left = Signal(len(windows.count), name="bins_left", reset_less=True)
-    in_pulse = Signal(name="in_pulse")
-    bin_is_next = Signal(name="bin_is_next")
-    before_first = Signal(name="before_first_bin", reset_less=True)
-    completes, last = Signal(name="completes_bin"), Signal(name="is_last_bin")
+    def elaborate(self, platform: object) -> Module:
+        m, stage = Module(), self._timetable.stage
+        take, starts, last = self.take, self.starts, self.is_last_bin
+        bins, earlier = stage.core.bins, stage.coefficients.taps - 1
+        next_bin = Signal(range(bins + 1), reset_less=True)
+        bin = Signal.like(next_bin, name="bin")
+        in_pulse, inside = Signal(name="in_pulse"), Signal(name="is_bin")
+        m.d.comb += [bin.eq(Mux(starts, 0, next_bin)), inside.eq(starts | in_pulse)]
+        m.d.comb += [self.is_first_bin.eq(starts), last.eq(bin == bins - 1)]
+        with m.If(take & inside):
+            m.d.sync += [next_bin.eq(bin + 1), in_pulse.eq(~last)]
+        newest = self._register_words(m)
+        if not earlier:
+            m.d.comb += self.completes_output.eq(inside)
+            return m
 
-    spacing = windows.spacing
-    if not isinstance(spacing, Const):
-        held = Signal.like(spacing, name="pulse_spacing", reset_less=True)
+        pulses = Signal(range(earlier + 1), name="pulses_stored")
+        full = Signal(name="history_full", reset_less=True)
         with m.If(take & starts):
-            m.d.sync += held.eq(spacing)
-        spacing = Mux(starts, spacing, held)
-    remaining = Mux(starts, windows.count, bins_left)
-    m.d.comb += [completes.eq(Mux(starts, windows.ends_at_once, bin_is_next)), last.eq(remaining == 1)]
-    with m.If(take):
-        with m.If(completes):
-            m.d.sync += [to_go.eq(spacing), bin_is_next.eq((spacing == 1) & ~last), in_pulse.eq(~last)]
-            m.d.sync += [bins_left.eq(remaining - 1), before_first.eq(0)]
-        with m.Elif(starts):
-            m.d.sync += [to_go.eq(windows.first_end), bin_is_next.eq(windows.first_end == 1), in_pulse.eq(1)]
-            m.d.sync += [bins_left.eq(windows.count), before_first.eq(1)]
-        with m.Else():
-            m.d.sync += [to_go.eq(to_go - 1), bin_is_next.eq(in_pulse & (to_go == 2))]
-    return Framing(completes, starts | before_first, last, _registered(m, words))
+            m.d.sync += [full.eq(pulses == earlier), pulses.eq(pulses + (pulses != earlier))]
+        m.d.comb += self.completes_output.eq(inside & Mux(starts, pulses == earlier, full))
+
+        stored = Signal(len(Cat(newest)) * earlier, name="earlier_pulses")
+        m.submodules.pulse_ram = ram = Memory(shape=len(stored), depth=max(2, bins), init=[])
+        writer = ram.write_port()
+        # A pulse cut to one bin comes back to that bin on the very next clock.
+        reader = ram.read_port(transparent_for=[writer])
+        # Every pulse starts at bin 0, so the bins written since reset are those below one mark.
+        bins_written = Signal(range(bins + 1))
+        unwritten = Signal(name="bin_unwritten", reset_less=True)
+        with m.If(take & inside & (bin == bins_written)):
+            m.d.sync += bins_written.eq(bins_written + 1)
+        m.d.sync += [unwritten.eq(bin == bins_written), writer.addr.eq(bin), writer.en.eq(take & inside)]
+        m.d.comb += [
+            reader.addr.eq(bin),
+            reader.en.eq(inside),
+            stored.eq(Mux(unwritten, 0, reader.data)),
+            writer.data.eq(Cat(newest, stored)),
+            Cat(self.beat[len(newest) :]).eq(stored),
+        ]
+        return m
 
 
-def frame_pulse_history(
-    m: Module, stage: FixedFilter, words: list[Value], take: Value, starts: Value
-) -> Framing:
-    """An MTI's beat: one bin's new sample, then the same bin of each earlier pulse."""
-    bins, earlier = stage.core.bins, stage.coefficients.taps - 1
-    next_bin = Signal(range(bins + 1), name="next_bin", reset_less=True)
-    bin = Signal.like(next_bin, name="bin")
-    in_pulse, inside, last = Signal(name="in_pulse"), Signal(name="is_bin"), Signal(name="is_last_bin")
-    m.d.comb += [bin.eq(Mux(starts, 0, next_bin)), inside.eq(starts | in_pulse), last.eq(bin == bins - 1)]
-    with m.If(take & inside):
-        m.d.sync += [next_bin.eq(bin + 1), in_pulse.eq(~last)]
-    beat = _registered(m, words)
-    if not earlier:
-        return Framing(inside, starts, last, beat)
-
-    pulses = Signal(range(earlier + 1), name="pulses_stored")
-    full = Signal(name="history_full", reset_less=True)
-    with m.If(take & starts):
-        m.d.sync += [full.eq(pulses == earlier), pulses.eq(pulses + (pulses != earlier))]
-
-    width = len(Cat(beat))
-    m.submodules.pulse_ram = ram = Memory(shape=width * earlier, depth=max(2, bins), init=[])
-    writer = ram.write_port()
-    # A pulse cut to one bin comes back to that bin on the very next clock.
-    reader = ram.read_port(transparent_for=[writer])
-    # Every pulse starts at bin 0, so the bins written since reset are those below one mark.
-    bins_written = Signal.like(next_bin, name="bins_written", reset_less=False)
-    unwritten = Signal(name="bin_unwritten", reset_less=True)
-    stored = Signal(width * earlier, name="earlier_pulses")
-    with m.If(take & inside & (bin == bins_written)):
-        m.d.sync += bins_written.eq(bins_written + 1)
-    m.d.sync += [unwritten.eq(bin == bins_written), writer.addr.eq(bin), writer.en.eq(take & inside)]
-    m.d.comb += [
-        reader.addr.eq(bin),
-        reader.en.eq(inside),
-        stored.eq(Mux(unwritten, 0, reader.data)),
-        writer.data.eq(Cat(beat, stored)),
-    ]
-    beat += [stored.word_select(index, stage.input.bits).as_signed() for index in range(earlier * len(words))]
-    return Framing(inside & Mux(starts, pulses == earlier, full), starts, last, beat)
-
-
-def _registered(m: Module, words: list[Value]) -> list[Value]:
-    beat = [Signal(word.shape(), name=f"beat{index}", reset_less=True) for index, word in enumerate(words)]
-    m.d.sync += [held.eq(word) for held, word in zip(beat, words, strict=True)]
-    return list(beat)
+def framing_for(timetable: Timetable) -> Framing:
+    traits = timetable.stage.core.traits
+    kind = MtiFraming if traits.across_pulses else RangeBinFraming if traits.windowed else StreamFraming
+    return kind(timetable)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from tapwright.gen.figures import counted
 from tapwright.hdl.fir.history import history_ram_words
-from tapwright.hdl.fir.pipeline import loads_into_ram
+from tapwright.hdl.fir.ranks import loads_into_ram
 from tapwright.hdl.timetable.timetable import Timetable
 
 

@@ -1,133 +1,135 @@
-"""The ranks of a datapath's pipeline, and the control that travels down it.
+"""The control that travels down a filter's pipeline beside the data.
 
-Rank 0 is the clock on which a tick starts; a value at rank `r` belongs to the tick that started `r`
-clocks before. The pipeline never stalls, so only its valid bits need a reset.
+A time-shared block does something different on each tick: it reads another sample, or adds into another
+sum. It does not decode the tick itself. It declares a `TickTable` for each such choice, and gets the
+table's entry on a port. `Pipeline` builds the tables, so that blocks that need the same one share it.
 """
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import TypeVar
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
 
-from amaranth import Const, Module, Signal, Value
+from amaranth import Const, Module, Shape, Value
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
 
-from tapwright.hdl.blocks.lookup import look_up
-from tapwright.hdl.blocks.narrow import Narrow
-from tapwright.hdl.timetable.multipliers import Chain, Multiplier, Read
+from tapwright.hdl.blocks.lookup import look_up, shape_of
+from tapwright.hdl.blocks.registers import Registers
 from tapwright.hdl.timetable.timetable import Timetable
-
-_T = TypeVar("_T")
-
-# Past this many places, a RAM is smaller than a multiplexer and the registers behind it.
-_MOST_MULTIPLEXED = 6
-
-WRITE = 1  # the rank at which a beat enters the history
-READ = 2  # and at which histories and tap RAMs are addressed
-
-
-def reads_from_ram(timetable: Timetable, read: Read) -> bool:
-    places = set(read.places.values())
-    return timetable.most_lag > 0 or (
-        len(places) > _MOST_MULTIPLEXED and len({back for back, _ in places}) > 1
-    )
-
-
-def loads_into_ram(timetable: Timetable) -> bool:
-    """Whether loaded taps are in RAM. Where each multiplier only ever needs one, it is a register."""
-    stage = timetable.stage
-    one_each = timetable.frame.ticks == 1 and (stage.coefficients.sets == 1 or stage.core.traits.by_element)
-    return stage.coefficients.reloadable and not one_each
-
-
-def needs_gate(timetable: Timetable, chain: Chain) -> bool:
-    """Whether the chain's total has ticks on which it is idle, or more than one place to go."""
-    return len(chain.targets) < timetable.frame.ticks or len(set(chain.targets.values())) > 1
-
-
-def adder_ranks(multiplier: Multiplier) -> int:
-    negates = len(multiplier.reads) == 1 and -1 in multiplier.reads[0].signs.values()
-    return max(int(negates), (len(multiplier.reads) - 1).bit_length())
 
 
 @dataclass(frozen=True)
-class Ranks:
-    """The rank at which each step's result is ready. A step that no multiplier needs takes none."""
+class TickTable:
+    """A number for each tick, which a block needs at `rank`. On a tick that it lacks, any number will do."""
 
-    sample: int
-    operand: int
-    product: int
-    chain: int
-    gated: int
-    tree: int
-    track: int
-    rail: int
-    unpaired: int
-    output: int
+    rank: int
+    entries: frozenset[tuple[int, int]]
+    options: tuple[Any, ...] = field(default=(), compare=False)
 
     @staticmethod
-    def of(timetable: Timetable) -> Ranks:
-        stage, lanes, chains = timetable.stage, timetable.all_multipliers, timetable.chains
-        any_ram = loads_into_ram(timetable) or any(
-            reads_from_ram(timetable, read) for multiplier in lanes for read in multiplier.reads
-        )
-        feeds = Counter(target for chain in chains for target in set(chain.targets.values()))
-        sample = READ + 1 + any_ram
-        operand = sample + max(map(adder_ranks, lanes))
-        chain = operand + 1 + any(len(chain.links) > 1 for chain in chains)
-        gated = chain + any(needs_gate(timetable, chain) for chain in chains)
-        tree = gated + (max(feeds.values()) - 1).bit_length()
-        track = tree + (timetable.frame.ticks > 1)
-        rail = track + any(len(rail) > 1 for rail in timetable.form.rails)
-        unpaired = rail + (timetable.pairing is not None) + timetable.scatters
-        output = unpaired + Narrow.latency_of(stage.sum_range, stage.shift, stage.output)
-        return Ranks(sample, operand, operand + 1, chain, gated, tree, track, rail, unpaired, output)
+    def of(rank: int, entries: Mapping[int, int]) -> TickTable:
+        return TickTable(rank, frozenset((tick, int(entry)) for tick, entry in entries.items()))
 
-
-class Pipeline:
-    """Makes registers in `m`, and hands out the valid bit, the tick and its tables at any rank."""
-
-    def __init__(self, m: Module, valid: Signal, tick: Signal) -> None:
-        self.m = m
-        self._valid, self._tick = valid, tick
-        self._delays: dict[int, list[Signal]] = {}
-        self._tables: dict[tuple[int, frozenset[tuple[int, int]]], Value] = {}
-
-    def register(self, value: Value, name: str, shape: object = None) -> Signal:
-        held = Signal(value.shape() if shape is None else shape, name=name, reset_less=True)
-        self.m.d.sync += held.eq(value)
-        return held
-
-    def delayed(self, signal: Value, clocks: int, *, cleared: bool = False) -> Value:
-        """`signal` this many clocks later. Everyone who delays one signal shares its registers."""
-        if isinstance(signal, Const) or clocks == 0:
-            return signal
-        line = self._delays.setdefault(signal.duid, [signal])
-        while len(line) <= clocks:
-            line.append(Signal(signal.shape(), name=f"{signal.name}_d{len(line)}", reset_less=not cleared))
-            self.m.d.sync += line[-1].eq(line[-2])
-        return line[clocks]
-
-    def valid(self, rank: int) -> Value:
-        return self.delayed(self._valid, rank, cleared=True)
-
-    def tick(self, rank: int) -> Value:
-        return self.delayed(self._tick, rank)
-
-    def at(self, rank: int, table: Mapping[int, int], name: str) -> Value:
-        """The table's entry for the tick at `rank`, from a register."""
-        key = (rank, frozenset(table.items()))
-        if key not in self._tables:
-            values = set(table.values())
-            entry = look_up(
-                self.m, self.tick(rank - 1) if len(values) > 1 else Const(0), table, f"{name}_next"
-            )
-            self._tables[key] = entry if isinstance(entry, Const) else self.register(entry, name)
-        return self._tables[key]
-
-    def choice_at(self, rank: int, table: Mapping[int, _T], name: str) -> tuple[Value, list[_T]]:
-        """The table's distinct entries, and the number of the one for the tick at `rank`."""
-        options = list(dict.fromkeys(table[tick] for tick in sorted(table)))
+    @staticmethod
+    def choosing(rank: int, choices: Mapping[int, Any]) -> TickTable:
+        """The table that selects each tick's choice from `options`, which lists the different ones."""
+        options = tuple(dict.fromkeys(choices[tick] for tick in sorted(choices)))
         numbers = {option: number for number, option in enumerate(options)}
-        return self.at(rank, {tick: numbers[entry] for tick, entry in table.items()}, name), options
+        return TickTable(rank, frozenset((tick, numbers[each]) for tick, each in choices.items()), options)
+
+    @cached_property
+    def shape(self) -> Shape:
+        return shape_of(dict(self.entries))
+
+    @cached_property
+    def constant(self) -> int | None:
+        """The entry, if it is the same on every tick."""
+        first, *others = {entry for _, entry in self.entries}
+        return None if others else first
+
+
+def _port_names(tables: Iterable[tuple[str, TickTable]]) -> dict[TickTable, str]:
+    """The tables that need hardware. Equal ones go by the name of the first."""
+    names: dict[TickTable, str] = {}
+    for name, table in tables:
+        if table.constant is None:
+            names.setdefault(table, name)
+    return names
+
+
+class TimedBlock(wiring.Component):
+    """A block that follows the timetable. Besides `members`, it has an input for each of its `tables`.
+
+    A table that is constant has no port, and equal tables have one between them.
+    """
+
+    def __init__(self, members: Mapping[str, Any], tables: Mapping[str, TickTable]) -> None:
+        self._tables = tables
+        self.table_ports = _port_names(tables.items())
+        super().__init__({**members, **{name: In(table.shape) for table, name in self.table_ports.items()}})
+
+    def entry(self, name: str) -> Value:
+        """The named table's entry, for the tick that is at the table's rank."""
+        table = self._tables[name]
+        if table.constant is not None:
+            return Const(table.constant, table.shape)
+        return getattr(self, self.table_ports[table])
+
+
+def tick_shape(timetable: Timetable) -> range:
+    return range(max(2, timetable.frame.ticks))
+
+
+class Pipeline(wiring.Component):
+    """Carry each tick down the ranks, and look it up in the blocks' tables on the way.
+
+    A table is looked up a rank early and registered, so no block waits for it within a clock. With a
+    table ``t`` at rank 2, and a clock on which no tick starts::
+
+        clock         0   1   2      3      4   5
+        tick          0   1   -      2
+        tick_at[1]        0   1      -      2
+        valid_at[2]           1      1      0   1
+        entry of t            t[0]   t[1]   -   t[2]
+
+    Parameters
+    ----------
+    timetable : Timetable
+    last_rank : int
+        How far the tick is carried.
+    tables : iterable of (str, TickTable)
+        The tables to build, with their names. Each different one gets an output, listed in `table_ports`.
+
+    Ports
+    -----
+    valid, tick : In, rank 0
+        Whether a tick starts, and which.
+    valid_at, tick_at : Out, arrays
+        The same at each rank. A reset clears ``valid_at``.
+    """
+
+    def __init__(self, timetable: Timetable, last_rank: int, tables: Iterable[tuple[str, TickTable]]) -> None:
+        self.table_ports = _port_names(tables)
+        super().__init__(
+            {
+                "valid": In(1),
+                "tick": In(tick_shape(timetable)),
+                "valid_at": Out(1).array(last_rank + 1),
+                "tick_at": Out(tick_shape(timetable)).array(last_rank + 1),
+                **{name: Out(table.shape) for table, name in self.table_ports.items()},
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        registers = Registers(m)
+        for rank, (valid, tick) in enumerate(zip(self.valid_at, self.tick_at, strict=True)):
+            m.d.comb += valid.eq(registers.delayed(self.valid, rank, cleared=True))
+            m.d.comb += tick.eq(registers.delayed(self.tick, rank))
+        for table, name in self.table_ports.items():
+            entry = look_up(m, self.tick_at[table.rank - 1], dict(table.entries), f"{name}_next")
+            m.d.comb += getattr(self, name).eq(registers.register(entry, name))
+        return m

@@ -1,88 +1,158 @@
-"""The sum-of-products datapath that every core shares.
-
-Each register is as wide as its own worst case, but no wider than the whole sum: two's complement
-overflow on the way cancels, since the end result fits.
-"""
+"""The arithmetic that every filter shares: pre-adders, multipliers, and the sums of their products."""
 
 from __future__ import annotations
 
-from collections import defaultdict
-from dataclasses import dataclass
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
 
-from amaranth import Const, Mux, Shape, Signal, Value, signed
+from amaranth import Const, Module, Mux, Shape, Signal, Value, signed
+from amaranth.lib.wiring import In, Out
 
 from tapwright.gen.fixed.core import Target
 from tapwright.gen.fixed.formats import signed_bits
 from tapwright.hdl.blocks.delay import Delays
 from tapwright.hdl.blocks.lookup import choose
-from tapwright.hdl.fir.factors import Constants, Factors
-from tapwright.hdl.fir.history import History
-from tapwright.hdl.fir.pipeline import Pipeline, Ranks, adder_ranks, needs_gate
-from tapwright.hdl.fir.sequencer import Sequencer
-from tapwright.hdl.timetable.multipliers import Chain, Multiplier, Read
+from tapwright.hdl.blocks.ports import words_of, words_signature
+from tapwright.hdl.blocks.registers import Registers
+from tapwright.hdl.fir.factors import factors_signature, named_multipliers
+from tapwright.hdl.fir.pipeline import TickTable, TimedBlock
+from tapwright.hdl.fir.ranks import Ranks, adder_ranks, needs_gate
+from tapwright.hdl.timetable.multipliers import Chain, Multiplier
 from tapwright.hdl.timetable.timetable import Timetable
 
+# A track, and how many of its outputs are due sooner than the one meant.
+_Sum = tuple[int, int]
 
-@dataclass(frozen=True)
-class _Partial:
+
+class _Partial(NamedTuple):
     value: Value
     largest: int  # magnitude
 
 
-class Sums:
-    """``rails`` holds each output word's exact sum at `ranks.rail`, after a tick that finishes it."""
+class SumOfProducts(TimedBlock):
+    """Multiply samples by factors, and add the products up into exact output words.
 
-    def __init__(
-        self,
-        pipeline: Pipeline,
-        timetable: Timetable,
-        ranks: Ranks,
-        sequencer: Sequencer,
-        history: History,
-        factors: Factors,
-    ) -> None:
-        self._pipeline, self._timetable, self._ranks = pipeline, timetable, ranks
-        self._sequencer, self._history, self._factors = sequencer, history, factors
-        self._cleared = not timetable.stage.core.pulsed
-        self._sum_shape = signed(
-            timetable.stage.sum_bits + timetable.form.halved + (timetable.pairing is not None)
-        )
-        self._numbers = {multiplier: number for number, multiplier in enumerate(timetable.all_multipliers)}
+    Each step ends in a register, and `Ranks` gives the rank of each::
 
-        feeds: dict[tuple[int, int], list[_Partial]] = defaultdict(list)
+        samples ─ pre-add ─ multiply ─ chain ─ gate ─ tree ─ accumulate ─ combine tracks ─ rails
+        factors ───────────────┘
+
+    A *chain* adds neighbouring products as DSP slices cascade. A *gate* passes a chain's total only on the
+    ticks when it belongs to a given sum, a *tree* adds all that a sum gets on one tick, and an accumulator
+    adds up the ticks. Each register is as wide as its own worst case, but no wider than the whole sum:
+    two's complement overflow on the way cancels, since the end result fits.
+
+    Ports
+    -----
+    restart, turn_starts : In(1), rank 0
+        As `Sequencer` gives them.
+    samples : In(signed).array, rank `Ranks.sample`
+    factors : In(factors_signature(timetable)), rank `Ranks.operand`
+    product_valid, tree_valid : In(1), ranks `Ranks.product` and `Ranks.tree`
+        A tick is at that rank.
+    rails : Out(words_signature(rail_shapes)), rank `Ranks.rail`
+        The exact value of each word of an output beat, after a tick that finishes one.
+    """
+
+    def __init__(self, timetable: Timetable) -> None:
+        self._timetable, self._ranks, stage = timetable, Ranks.of(timetable), timetable.stage
+        self._cleared = not stage.core.pulsed
+        self._sum_shape = signed(stage.sum_bits + timetable.form.halved + (timetable.pairing is not None))
+        self._names = {multiplier: name for name, multiplier in named_multipliers(timetable).items()}
+        self._read_numbers = {key: number for number, key in enumerate(timetable.reads)}
+        self.rail_shapes = list(self._rail_shapes())
+        members = {
+            **dict.fromkeys(["restart", "turn_starts", "product_valid", "tree_valid"], In(1)),
+            "samples": In(signed(stage.input.bits)).array(len(timetable.reads)),
+            "factors": In(factors_signature(timetable)),
+            "rails": Out(words_signature(self.rail_shapes)),
+        }
+        super().__init__(members, dict(self._tick_tables()))
+
+    def _tick_tables(self) -> Iterator[tuple[str, TickTable]]:
+        timetable, ranks = self._timetable, self._ranks
+        ticks, gives = range(timetable.frame.ticks), set(timetable.frame.gives)
+        for multiplier, name in self._names.items():
+            for index, read in enumerate(multiplier.reads):
+                minus = {tick: sign < 0 for tick, sign in read.signs.items() if sign}
+                yield f"{name}_operand_minus{index}", TickTable.of(ranks.sample, minus)
         for index, chain in enumerate(timetable.chains):
-            total = self._chain(chain)
             for target in dict.fromkeys(chain.targets.values()):
-                feeds[target].append(self._gate(chain, total, target, f"chain{index}"))
-        queues: dict[int, dict[int, Value]] = defaultdict(dict)
-        for (track, sooner), partials in feeds.items():
-            queues[track][sooner] = self._tree(partials, f"track{track}" + f"_ahead{sooner}" * bool(sooner))
-        self.rails = self._rails(self._accumulate(queues))
+                feeds = {tick: chain.targets.get(tick) == target for tick in ticks}
+                yield f"chain{index}_to_{_sum_name(target)}_open", TickTable.of(ranks.chain, feeds)
+        yield "gave", TickTable.of(ranks.tree, {tick: (tick - 1) % len(ticks) in gives for tick in ticks})
+
+    def _rail_tracks(self) -> Iterator[tuple[str, list[tuple[int, int]]]]:
+        """Each rail's name, and the one or two tracks that make it, with their signs."""
+        stage, form = self._timetable.stage, self._timetable.form
+        for output in range(stage.core.output_lanes * stage.output_columns):
+            for rail, mix in zip("iq", form.rails, strict=False):
+                yield f"output{output}_{rail}", [(output * len(form.tracks) + n, sign) for n, sign in mix]
+
+    def _rail_shapes(self) -> Iterator[Shape]:
+        largest: Counter[int] = Counter()
+        for chain in self._timetable.chains:
+            for track, _ in set(chain.targets.values()):
+                largest[track] += sum(multiplier.largest_product for multiplier in chain.links)
+        for _, ((track, _), *others) in self._rail_tracks():
+            if others:
+                yield signed(self._sum_shape.width - self._timetable.form.halved)
+            elif track not in largest:
+                yield Const(0).shape()
+            else:
+                yield self._sum_shape if self._timetable.frame.ticks > 1 else self._shape(largest[track])
 
     def _shape(self, largest: int) -> Shape:
         return signed(min(signed_bits(largest), self._sum_shape.width))
 
-    def _operand(self, multiplier: Multiplier, name: str) -> Value:
-        pipeline, rank = self._pipeline, self._ranks.sample
-        shape = signed(multiplier.operand_bits)
-        if adder_ranks(multiplier) == 0:
-            operand = self._history.sample(multiplier.reads[0])
-        elif len(multiplier.reads) <= 2:
-            operand = pipeline.register(self._signed_sum(multiplier.reads, rank, name), name, shape)
-        else:
-            halves = [
-                pipeline.register(self._signed_sum(reads, rank, f"{name}_{half}"), f"{name}_{half}", shape)
-                for half, reads in (("a", multiplier.reads[:2]), ("b", multiplier.reads[2:]))
-            ]
-            operand = pipeline.register(halves[0] + halves[1], name, shape)
-        return pipeline.delayed(operand, self._ranks.operand - rank - adder_ranks(multiplier))
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        registers = Registers(m)
+        factors = dict(zip(self._names, words_of(self.factors), strict=True))
+        feeds: dict[_Sum, list[_Partial]] = defaultdict(list)
+        for index, chain in enumerate(self._timetable.chains):
+            total = self._chain(registers, chain, factors)
+            for target in dict.fromkeys(chain.targets.values()):
+                name = f"chain{index}_to_{_sum_name(target)}"
+                feeds[target].append(self._gate(registers, chain, total, name))
+        queues: dict[int, dict[int, Value]] = defaultdict(dict)
+        for (track, sooner), partials in feeds.items():
+            queues[track][sooner] = self._tree(registers, partials, _sum_name((track, sooner)))
+        tracks = self._accumulate(registers, queues)
 
-    def _signed_sum(self, reads: tuple[Read, ...], rank: int, name: str) -> Value:
+        for rail, (name, mix) in zip(words_of(self.rails), self._rail_tracks(), strict=True):
+            word, *others = (tracks.get(track, Const(0)) for track, _ in mix)
+            if others:
+                word = word + others[0] if mix[1][1] > 0 else word - others[0]
+                word = registers.register(word, f"{name}_sum", self._sum_shape)
+            m.d.comb += rail.eq(word.shift_right(1) if self._timetable.form.halved else word)
+        return m
+
+    def _operand(self, registers: Registers, multiplier: Multiplier) -> Value:
+        """The pre-adder, which takes up to four samples."""
+        name, shape = f"{self._names[multiplier]}_operand", signed(multiplier.operand_bits)
+        reads = range(len(multiplier.reads))
+        if adder_ranks(multiplier) == 0:
+            number = self._read_numbers[multiplier.reads[0].key]
+            operand, name = self.samples[number], f"sample{number}_operand"
+        elif len(reads) <= 2:
+            operand = registers.register(self._signed_sum(multiplier, reads), name, shape)
+        else:
+            first, second = (
+                registers.register(self._signed_sum(multiplier, indices), f"{name}_{half}", shape)
+                for half, indices in (("a", reads[:2]), ("b", reads[2:]))
+            )
+            operand = registers.register(first + second, name, shape)
+        spare = self._ranks.operand - self._ranks.sample - adder_ranks(multiplier)
+        return registers.delayed(operand, spare, name)
+
+    def _signed_sum(self, multiplier: Multiplier, indices: range) -> Value:
+        """These of the multiplier's reads, each added or subtracted as the tick needs."""
         total: Value | None = None
-        for index, read in enumerate(reads):
-            sample = self._history.sample(read)
-            minus = {tick: int(sign < 0) for tick, sign in read.signs.items() if sign}
-            subtract = self._pipeline.at(rank, minus, f"{name}_minus{index}")
+        for index in indices:
+            sample = self.samples[self._read_numbers[multiplier.reads[index].key]]
+            subtract = self.entry(f"{self._names[multiplier]}_operand_minus{index}")
             if not isinstance(subtract, Const):
                 # Inverted, with a carry in: one adder both adds and subtracts.
                 inverted = sample ^ subtract.as_signed()
@@ -93,128 +163,93 @@ class Sums:
                 total = sample if total is None else total + sample
         return total
 
-    def _product(self, multiplier: Multiplier) -> _Partial:
-        name = f"multiplier{self._numbers[multiplier]}"
-        operand = self._operand(multiplier, f"{name}_operand")
+    def _product(self, registers: Registers, multiplier: Multiplier, factor: Value) -> _Partial:
+        operand, largest = self._operand(registers, multiplier), multiplier.largest_product
         if multiplier.is_shift:
-            assert isinstance(self._factors, Constants)
-            powers = sorted({value for factor in multiplier.factors.values() for value in factor.values})
-            shifted = [_times_power(operand, power) for power in powers]
-            product = choose(self._factors.encoded(multiplier, f"{name}_power", powers.index), shifted)
+            product = choose(factor, [_times_power(operand, power) for power in multiplier.powers])
         else:
-            product = operand * self._factors.factor(multiplier, f"{name}_factor")
-        largest = multiplier.largest_product
-        register = self._pipeline.register(product, f"{name}_product", self._shape(largest))
+            product = operand * factor
+        register = registers.register(product, f"{self._names[multiplier]}_product", self._shape(largest))
         register.attrs.update(product_attributes(self._timetable.stage.core.target))
         return _Partial(register, largest)
 
-    def _chain(self, chain: Chain) -> _Partial:
-        pipeline, ranks = self._pipeline, self._ranks
-        if len(chain.links) == 1:
-            product = self._product(chain.links[0])
-            return _Partial(pipeline.delayed(product.value, ranks.chain - ranks.product), product.largest)
+    def _chain(self, registers: Registers, chain: Chain, factors: dict[Multiplier, Value]) -> _Partial:
+        m, ranks = registers.m, self._ranks
         total: _Partial | None = None
         for multiplier in reversed(chain.links):
-            product = self._product(multiplier)
+            product = self._product(registers, multiplier, factors[multiplier])
+            if len(chain.links) == 1:
+                return _Partial(
+                    registers.delayed(product.value, ranks.chain - ranks.product), product.largest
+                )
             largest = product.largest + (total.largest if total else 0)
-            partial = Signal(
-                self._shape(largest),
-                name=f"multiplier{self._numbers[multiplier]}_sum",
-                reset_less=not self._cleared,
-            )
-            with pipeline.m.If(pipeline.valid(ranks.product)):
-                pipeline.m.d.sync += partial.eq(total.value + product.value if total else product.value)
+            name = f"{self._names[multiplier]}_sum"
+            partial = Signal(self._shape(largest), name=name, reset_less=not self._cleared)
+            # A chain holds sums from one tick to the next, so it moves only on ticks.
+            with m.If(self.product_valid):
+                m.d.sync += partial.eq(total.value + product.value if total else product.value)
             total = _Partial(partial, largest)
         assert total is not None
         return total
 
-    def _gate(self, chain: Chain, total: _Partial, target: tuple[int, int], name: str) -> _Partial:
-        pipeline, ranks = self._pipeline, self._ranks
+    def _gate(self, registers: Registers, chain: Chain, total: _Partial, name: str) -> _Partial:
         if not needs_gate(self._timetable, chain):
-            return _Partial(pipeline.delayed(total.value, ranks.gated - ranks.chain), total.largest)
-        name = f"{name}_to_track{target[0]}" + f"_ahead{target[1]}" * bool(target[1])
-        feeding = {
-            tick: int(chain.targets.get(tick) == target) for tick in range(self._timetable.frame.ticks)
-        }
-        gated = Mux(pipeline.at(ranks.chain, feeding, f"{name}_open"), total.value, 0)
-        return _Partial(pipeline.register(gated, name, total.value.shape()), total.largest)
+            return total._replace(value=registers.delayed(total.value, self._ranks.gated - self._ranks.chain))
+        gated = Mux(self.entry(f"{name}_open"), total.value, 0)
+        return total._replace(value=registers.register(gated, name, total.value.shape()))
 
-    def _tree(self, level: list[_Partial], name: str) -> Value:
+    def _tree(self, registers: Registers, level: list[_Partial], name: str) -> Value:
         for depth in range(self._ranks.tree - self._ranks.gated):
             pairs = [level[start : start + 2] for start in range(0, len(level), 2)]
             level = []
             for index, pair in enumerate(pairs):
                 largest = sum(partial.largest for partial in pair)
                 total = pair[0].value + pair[1].value if len(pair) == 2 else pair[0].value
-                node = self._pipeline.register(total, f"{name}_tree{depth}_{index}", self._shape(largest))
+                node = registers.register(total, f"{name}_tree{depth}_{index}", self._shape(largest))
                 level.append(_Partial(node, largest))
         return level[0].value
 
-    def _accumulate(self, queues: dict[int, dict[int, Value]]) -> dict[int, Value]:
-        """Each track has an accumulator for each output under way. They move up one when an output leaves."""
-        timetable, pipeline, rank = self._timetable, self._pipeline, self._ranks.tree
-        frame, m = timetable.frame, pipeline.m
-        if frame.ticks == 1:
+    def _accumulate(self, registers: Registers, queues: dict[int, dict[int, Value]]) -> dict[int, Value]:
+        """Each track has an accumulator for each output under way. They move up one when an output leaves.
+
+        Where channels take turns, the other channels' accumulators wait in a delay line.
+        """
+        m, timetable, rank = registers.m, self._timetable, self._ranks.tree
+        if timetable.frame.ticks == 1:
             return {track: queue[0] for track, queue in queues.items()}
-        valid = pipeline.valid(rank)
-        gives = set(frame.gives)
-        gave = pipeline.at(
-            rank, {tick: int((tick - 1) % frame.ticks in gives) for tick in range(frame.ticks)}, "gave"
-        )
-        restart = (
-            pipeline.delayed(self._sequencer.restart, rank) if timetable.stage.core.traits.windowed else None
-        )
-        in_turns = timetable.interleaved > 1 and not frame.deferred
+        channels = timetable.interleaved
+        in_turns = channels > 1 and not timetable.frame.deferred
         if in_turns:
-            turn_starts = pipeline.delayed(self._sequencer.turn_starts, rank)
-            waiting = Delays(m, valid & turn_starts, timetable.interleaved, True, "waiting")
+            turn_starts = registers.delayed(self.turn_starts, rank)
+            waiting = Delays(m, self.tree_valid & turn_starts, channels, True, "waiting")
         tracks = {}
         for track, queue in queues.items():
-            names = [
-                f"track{track}" + f"_ahead{sooner}" * bool(sooner) + "_sum"
-                for sooner in range(max(queue) + 1)
-            ]
+            names = [f"{_sum_name((track, sooner))}_sum" for sooner in range(max(queue) + 1)]
             sums = [Signal(self._sum_shape, name=name, reset_less=not self._cleared) for name in names]
-            so_far: list[Value] = list(sums)
-            if in_turns:
-                so_far = [
-                    Mux(
-                        turn_starts,
-                        waiting.delayed(own, timetable.interleaved - 1, f"{own.name}_waiting"),
-                        own,
-                    )
-                    for own in sums
-                ]
-            for sooner, own in enumerate(sums):
-                carried = Mux(gave, so_far[sooner + 1] if sooner + 1 < len(sums) else 0, so_far[sooner])
-                if restart is not None:
-                    carried = Mux(restart, 0, carried)
-                with m.If(valid):
+            so_far: list[Value] = [
+                Mux(turn_starts, waiting.delayed(own, channels - 1, f"{own.name}_waiting"), own)
+                if in_turns
+                else own
+                for own in sums
+            ]
+            for sooner, (own, behind) in enumerate(zip(sums, [*so_far[1:], 0], strict=True)):
+                carried = Mux(self.entry("gave"), behind, so_far[sooner])
+                if timetable.stage.core.traits.windowed:
+                    carried = Mux(registers.delayed(self.restart, rank), 0, carried)
+                with m.If(self.tree_valid):
                     m.d.sync += own.eq(carried + queue[sooner] if sooner in queue else carried)
             tracks[track] = sums[0]
         return tracks
-
-    def _rails(self, tracks: dict[int, Value]) -> list[Value]:
-        stage, form = self._timetable.stage, self._timetable.form
-        rails = []
-        for output in range(stage.core.output_lanes * stage.output_columns):
-            for component, mix in enumerate(form.rails):
-                parts = [
-                    (tracks.get(output * len(form.tracks) + track, Const(0)), sign) for track, sign in mix
-                ]
-                total = parts[0][0]
-                if len(parts) == 2:
-                    total = total + parts[1][0] if parts[1][1] > 0 else total - parts[1][0]
-                    total = self._pipeline.register(
-                        total, f"output{output}_{'iq'[component]}_sum", self._sum_shape
-                    )
-                rails.append(total.shift_right(1) if form.halved else total)
-        return rails
 
 
 def product_attributes(target: Target) -> dict[str, int]:
     """Yosys's iCE40 flow loses a multiplier where one adder takes two products, unless they are kept."""
     return {"keep": 1} if target == "ice40" else {}
+
+
+def _sum_name(target: _Sum) -> str:
+    track, sooner = target
+    return f"track{track}" + f"_ahead{sooner}" * bool(sooner)
 
 
 def _times_power(operand: Value, power: int) -> Value:

@@ -100,7 +100,7 @@ class UnitPhasor(wiring.Component):
         now, steps = self._vectors(""), self._plan.steps
         step = Signal(range(steps), reset_less=True)
         phasor = Signal(len(Value.cast(self.input.payload)), reset_less=True)
-        busy, adding, done = Signal(), Signal(), Signal()
+        busy, adding, done = Signal(name="busy"), Signal(name="adding"), Signal(name="done")
         # The shifters have a clock of their own, so that they are not in series with the carry chains.
         y_shifted = registers.register(now.y >> Cat(0, step), "y_shifted")
         real_shifted = registers.register(now.real >> step, "real_shifted")

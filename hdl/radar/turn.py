@@ -85,7 +85,7 @@ class Turn(wiring.Component):
         registers = Registers(m)
         m.submodules.buffer = buffer = self._flow.outlet(self._turned_layout, self._in_flight)
         wiring.connect(m, buffer.output, wiring.flipped(self.output))
-        beat, take, free = self.bins.payload, Signal(), Signal()
+        beat, take, free = self.bins.payload, Signal(name="take"), Signal(name="free")
         taken = Signal(self._in_flight)  # bit n: a bin was taken n + 1 clocks ago
         m.d.sync += taken.eq(Cat(take, taken))
         m.d.comb += [

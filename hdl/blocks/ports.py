@@ -1,0 +1,42 @@
+"""Shorthand for declaring the ports of blocks, and for wiring blocks together."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+from amaranth import Module, Shape, Signal
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+
+def words_signature(shapes: Iterable[Shape]) -> wiring.Signature:
+    """Like an array of ports, but each word has a shape of its own."""
+    return wiring.Signature({f"word{index}": Out(shape) for index, shape in enumerate(shapes)})
+
+
+def words_of(port: Any) -> list[Signal]:
+    """The words of a port that has a `words_signature`, in order."""
+    return [getattr(port, f"word{index}") for index in range(len(port.signature.members))]
+
+
+def wire(m: Module, source: Any, sink: Any, *names: str) -> None:
+    """Drive each named port of `sink` from the port of that name on `source`."""
+    for name in names:
+        driver, driven = getattr(source, name), getattr(sink, name)
+        if isinstance(driven, list):
+            m.d.comb += [word.eq(value) for word, value in zip(driven, driver, strict=True)]
+        elif hasattr(driven, "signature"):
+            wiring.connect(m, driver, driven)
+        else:
+            m.d.comb += driven.eq(driver)
+
+
+def expose(m: Module, parent: wiring.Component, child: wiring.Component, names: Iterable[str]) -> None:
+    """Join each named port of `parent` to the port of that name on `child`, which lies inside it."""
+    for name in names:
+        member, outer, inner = parent.signature.members[name], getattr(parent, name), getattr(child, name)
+        if member.is_signature:
+            wiring.connect(m, wiring.flipped(outer), inner)
+        else:
+            m.d.comb += inner.eq(outer) if member.flow == In else outer.eq(inner)
