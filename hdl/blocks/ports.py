@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
-from amaranth import Module, Shape, Signal
+from amaranth import Module, Shape, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -40,3 +40,16 @@ def expose(m: Module, parent: wiring.Component, child: wiring.Component, names: 
             wiring.connect(m, wiring.flipped(outer), inner)
         else:
             m.d.comb += inner.eq(outer) if member.flow == In else outer.eq(inner)
+
+
+def copy_fields(m: Module, sink: Any, source: Any, *left_out: str) -> None:
+    """Give one stream's payload every field that the other's has too, but for those `left_out`."""
+    for name in sink.payload.shape().members:
+        if name in source.payload.shape().members and name not in left_out:
+            m.d.comb += Value.cast(sink.payload[name]).eq(source.payload[name])
+
+
+def join(m: Module, sink: Any, source: Any, *left_out: str) -> None:
+    """Pass the beats of the stream `source` to `sink`, with the fields that `copy_fields` copies."""
+    copy_fields(m, sink, source, *left_out)
+    m.d.comb += [sink.valid.eq(source.valid), source.ready.eq(sink.ready)]

@@ -17,10 +17,10 @@ from tapwright.gen.fixed.burst import Burst
 from tapwright.gen.fixed.stage import Stage
 from tapwright.gen.fixed.whole import ceil_div, round_up
 from tapwright.hdl.blocks.beat_layouts import input_layout, words_layout
+from tapwright.hdl.blocks.ports import join
 from tapwright.hdl.fir.unit import FilterUnit, latency_of
 from tapwright.hdl.radar.phasor import UnitPhasor, phasor_latency
 from tapwright.hdl.radar.turn import Turn, turn_latency, turn_multipliers
-from tapwright.hdl.stages.joints import join
 from tapwright.hdl.stages.stage_plan import StageComponent, StagePlan
 from tapwright.hdl.timetable.planner import choose_timetable
 from tapwright.hdl.timetable.timetable import Timetable

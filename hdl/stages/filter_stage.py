@@ -8,8 +8,8 @@ from amaranth import Cat, Module
 from amaranth.lib import wiring
 
 from tapwright.gen.fixed.fixed_filter import FixedFilter
+from tapwright.hdl.blocks.ports import expose, join
 from tapwright.hdl.fir.unit import FilterUnit, control_members, latency_of
-from tapwright.hdl.stages.joints import forward, join
 from tapwright.hdl.stages.stage_plan import StageComponent, StagePlan
 from tapwright.hdl.timetable.frame import frame_of
 from tapwright.hdl.timetable.planner import choose_timetable
@@ -56,7 +56,7 @@ class FilterStage(StageComponent):
         riding = Cat(overflow, [] if plan.stage.stagger_sets else taken.tag)
         unit = FilterUnit(plan.timetables[0], plan.flow, len(riding), self._backlog)
         m.submodules += unit
-        forward(m, self, unit, plan.ports)
+        expose(m, self, unit, plan.ports)
         join(m, unit.input, self.input, "tag")
         join(m, self.output, unit.output, "overflow", "tag")
         given = unit.output.payload

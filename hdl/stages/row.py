@@ -12,8 +12,8 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from tapwright.hdl.blocks.beat_layouts import input_layout, output_layout
+from tapwright.hdl.blocks.ports import copy_fields, expose, join
 from tapwright.hdl.radar.stagger import StaggerCounter
-from tapwright.hdl.stages.joints import copy_fields, forward, join
 from tapwright.hdl.stages.plans import CorePlan
 
 
@@ -61,7 +61,7 @@ class FilterCore(wiring.Component):
                 m.submodules[plan.prefix] = stage
             else:
                 m.submodules += stage
-            forward(m, self, stage, plan.ports)
+            expose(m, self, stage, plan.ports)
         watching = [stage.samples for stage in stages if "samples" in stage.signature.members]
         self._share_input(m, [stages[0].input, *watching])
         if (sets := self._planned.datapath.stagger_sets) > 1:
