@@ -63,3 +63,7 @@ def test_the_tables_products_add_up_to_the_convolution():
         products[output].append(factor * (x[first] + x[second]))
     assert products[4] == [11 * (6 - 3), 7 * (0 + 1), 5 * (5 + 4), 3 * (-2 - 1)]
     assert [sum(products[4]), sum(products[5])] == [76, 115] == list(np.convolve(x, TAPS)[::2][4:6])
+
+
+def test_the_manual_shows_this_table(repository):
+    assert TABLE in (repository / "docs" / "architecture.md").read_text(encoding="utf-8")
