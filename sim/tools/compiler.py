@@ -12,7 +12,7 @@ from pathlib import Path
 
 from tapwright.gen.errors import ToolError
 from tapwright.sim.tools.conda.fetch import Progress, fetched
-from tapwright.sim.tools.conda.packages import GCC
+from tapwright.sim.tools.conda.pinned import GCC
 from tapwright.sim.tools.processes import Command, last_lines, run_tool
 
 _INSTALL = "`sudo apt-get install g++`, `sudo dnf install gcc-c++` or `xcode-select --install`"

@@ -19,7 +19,7 @@ from tapwright.gen.errors import ToolError
 from tapwright.gen.files.cache import cached
 from tapwright.sim.tools.compiler import Compiler, find_compiler
 from tapwright.sim.tools.conda.fetch import Progress, fetched
-from tapwright.sim.tools.conda.packages import VERILATOR
+from tapwright.sim.tools.conda.pinned import VERILATOR
 from tapwright.sim.tools.processes import last_lines, run_tool
 from tapwright.sim.tools.sources import ModulePorts, Sources
 

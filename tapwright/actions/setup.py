@@ -16,7 +16,7 @@ from tapwright.gen.files.cache import cache_folder
 from tapwright.hdl.synth.families import FAMILIES
 from tapwright.hdl.synth.programs import find_tool
 from tapwright.progress import Progress, silent
-from tapwright.sim.tools.conda.packages import GCC, VERILATOR
+from tapwright.sim.tools.conda.pinned import GCC, VERILATOR
 from tapwright.sim.tools.icarus import find_icarus
 from tapwright.sim.tools.processes import run_tool
 from tapwright.sim.tools.verilator import find_verilator

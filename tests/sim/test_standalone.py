@@ -15,7 +15,7 @@ from tapwright.gen.files.cache import cache_folder
 from tapwright.gen.fixed.core import Core
 from tapwright.hdl.generate import emit
 from tapwright.sim.testbench import testbench_files
-from tapwright.sim.tools.conda.packages import VERILATOR
+from tapwright.sim.tools.conda.pinned import VERILATOR
 from tapwright.sim.tools.verilator import find_verilator
 
 from support.front_door import program, write_spec

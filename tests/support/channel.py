@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import urlsplit
 
-from tapwright.sim.tools.conda.packages import VERILATOR
+from tapwright.sim.tools.conda.pinned import VERILATOR
 
 VERILATOR_FILES = {
     "bin/verilator": "#!/usr/bin/env perl\n",

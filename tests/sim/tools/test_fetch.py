@@ -13,7 +13,7 @@ import trustme
 from tapwright.gen.errors import ToolError
 from tapwright.sim.tools import verilator
 from tapwright.sim.tools.conda import fetch
-from tapwright.sim.tools.conda.packages import VERILATOR
+from tapwright.sim.tools.conda.pinned import VERILATOR
 
 from support.channel import VERILATOR_FILES, dead_address, served, write_channel
 from support.front_door import cli, write_spec

@@ -15,7 +15,7 @@ from tapwright.sim.simulators import find_simulator
 from tapwright.sim.tools import verilator
 from tapwright.sim.tools.compiler import Compiler, find_compiler
 from tapwright.sim.tools.conda.fetch import fetched
-from tapwright.sim.tools.conda.packages import VERILATOR
+from tapwright.sim.tools.conda.pinned import VERILATOR
 
 from support import own_rtl
 from support.waiting import waited_for
