@@ -20,9 +20,9 @@ from support.front_door import cli, write_spec
 from support.waiting import waited_for
 
 FETCH = (
-    "from tapwright.sim.tools.conda import fetch, packages\n"
+    "from tapwright.sim.tools.conda import fetch, pinned\n"
     "print('ready', flush=True)\n"
-    "assert (fetch.fetched(packages.VERILATOR, 'Wanted') / 'bin/verilator_bin').is_file()"
+    "assert (fetch.fetched(pinned.VERILATOR, 'Wanted') / 'bin/verilator_bin').is_file()"
 )
 
 
