@@ -26,6 +26,21 @@ HARMLESS = [
         "it is right again a clock after reset, long before a burst ends",
     ),
     ("no_saturation", r"in: turn_", "turning keeps a bin's length, which is at most 90,872 of 131,071"),
+    (
+        "narrowed_sum",
+        r"^turn_narrow_\w+_rounded ",
+        "a turned bin is as long as before, so it never reaches that bit",
+    ),
+    (
+        "dropped_stall",
+        r"`burst_(buffer_room|can_take)` to",
+        "this room ends when 48 phasors wait. Each has a bin, and 16 waiting bins already stop the input",
+    ),
+    (
+        "missed_reset",
+        r"if \(rst\) multiplier0_sum <=",
+        "the end of a chain is written before each output reads it",
+    ),
     ("missed_reset", r"`\w*stagger_current`", "samples before the first pulse are dropped"),
     (
         "wrong_stagger_phase",
@@ -83,11 +98,6 @@ HARMLESS = [
         "this count is used only if a pulse's first sample ends a bin, and the windows are longer than that",
     ),
     ("wrong_stagger_phase", r"in: \w*stagger_current <= \S+$", "samples before the first pulse are dropped"),
-    (
-        "dropped_stall",
-        r"in: assign \w*stagger = ",
-        "the set is read only on a clock that takes a beat, when this term is true anyway",
-    ),
     (
         "wrong_operator",
         r"` & ` to ` \| ` in: .*turn_origin <= ",
