@@ -29,6 +29,8 @@ Weights = NDArray[Any]
 class Format:
     """A two's complement word, or an I/Q pair of them, worth ``word / 2**fraction_bits``.
 
+    One bit is the exception. It is a PDM stream, whose words are −1 and +1, and 0 and 1 on a port.
+
     >>> word = Format(bits=12, fraction_bits=11)
     >>> word.lowest, word.highest, word.padded_bits
     (-2048, 2047, 16)
@@ -43,12 +45,16 @@ class Format:
         return 2 if self.complex else 1
 
     @property
+    def is_pdm(self) -> bool:
+        return self.bits == 1
+
+    @property
     def lowest(self) -> int:
         return -(1 << (self.bits - 1))
 
     @property
     def highest(self) -> int:
-        return (1 << (self.bits - 1)) - 1
+        return 1 if self.is_pdm else (1 << (self.bits - 1)) - 1
 
     @property
     def full_scale(self) -> float:

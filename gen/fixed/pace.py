@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
+from dataclasses import replace
 from fractions import Fraction
-from math import gcd
 
+from tapwright.gen import limits
 from tapwright.gen.errors import InputError
 from tapwright.gen.fixed.core import Core
 from tapwright.gen.fixed.whole import round_up
@@ -13,7 +16,7 @@ from tapwright.gen.fixed.whole import round_up
 def period(core: Core) -> tuple[int, int]:
     """The fewest input beats that give a whole number of output beats, and that number."""
     taken, given = core.step * core.output_lanes, core.samples_per_clock * core.interpolate
-    common = gcd(taken, given)
+    common = math.gcd(taken, given)
     return taken // common, given // common
 
 
@@ -39,6 +42,33 @@ def needed_rate(core: Core, sample_rate: float, clock: float) -> Fraction:
     if abs(simple - ratio) < ratio / 2**51:
         ratio = simple
     return ratio * core.interleaved / core.samples_per_clock
+
+
+def cores_in_a_row(whole: Core, changes: Sequence[tuple[int, int]]) -> list[Core]:
+    """A core for each stage of a stream, with all the clocks that its own rate leaves it.
+
+    `changes` has each stage's ``interpolate`` and ``decimate``. The first stage sets the pace, so it is
+    slowed where a later one would have to give more than a beat a clock.
+
+    >>> [core.clocks_per_sample for core in cores_in_a_row(Core(), [(1, 8), (1, 2), (1, 2)])]
+    [1, 8, 16]
+    >>> [core.clocks_per_sample for core in cores_in_a_row(Core(), [(2, 1), (2, 1), (8, 1)])]
+    [32, 16, 8]
+    """
+    cores, beats = list[Core](), [Fraction(1)]  # into each stage and out of the last, for each beat put in
+    for up, down in changes:
+        lanes = cores[-1].output_lanes if cores else whole.samples_per_clock
+        cores.append(replace(whole, interpolate=up, decimate=down, samples_per_clock=lanes))
+        check_beats(cores[-1])
+        taken, given = period(cores[-1])
+        beats.append(beats[-1] * given / taken)
+    if (busiest := max(beats)) > 1 / Fraction(*pace(cores[0])):
+        cores[0] = replace(cores[0], clocks_per_sample=math.ceil(busiest))
+    clocks_a_beat = 1 / Fraction(*pace(cores[0]))
+    for index, core in enumerate(cores[1:], 1):
+        most = min(limits.MAX_CLOCKS_PER_SAMPLE, limits.MAX_SCHEDULE_CLOCKS // period(core)[0])
+        cores[index] = replace(core, clocks_per_sample=min(int(clocks_a_beat / beats[index]), most))
+    return cores
 
 
 def check_beats(core: Core) -> None:

@@ -11,7 +11,7 @@ from tapwright.gen.fixed.formats import Format, OutputFormat
 if TYPE_CHECKING:
     from tapwright.gen.fixed.fixed_filter import FixedFilter
 
-_ACRONYMS = ("mti",)
+_ACRONYMS = ("mti", "cic", "fir")
 
 
 class Stage:
@@ -43,6 +43,11 @@ class Stage:
         return 1.0
 
     @property
+    def frequency_shift(self) -> float:
+        """How far the stage moves its input up in frequency, in cycles an input sample."""
+        return 0.0
+
+    @property
     def filters(self) -> tuple[FixedFilter, ...]:
         """The sums of products that the stage forms: itself, or those that it only measures with."""
         return ()
@@ -68,8 +73,9 @@ class Stage:
 
     @property
     def label(self) -> str:
-        """The name as it stands inside a sentence."""
-        return self.name.upper() if self.name in _ACRONYMS else self.name
+        """The name as it stands inside a sentence. In a cascade it ends in the stage's place."""
+        word = self.name.rstrip("0123456789")
+        return f"{word.upper() if word in _ACRONYMS else word} {self.name[len(word) :]}".strip()
 
     @property
     def title(self) -> str:

@@ -56,6 +56,9 @@ class FilterModel(StageModel[FixedFilter]):
             mismatch=float(mismatch.max()),
         )
 
+    def taps(self, weighing: Weighing) -> tuple[Weights, Weights]:
+        return weighing(self.stage)
+
     def band_centre(self, set: int) -> float | None:
         stage, taps = self.stage, self.stage.coefficients
         if stage.core.traits.across_pulses:

@@ -8,6 +8,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
+from tapwright.gen.figures import Figure, Plot
 from tapwright.gen.fixed.fixed_filter import FixedFilter
 from tapwright.gen.fixed.formats import Format, Weights, Words
 from tapwright.gen.fixed.stage import Stage
@@ -52,6 +53,23 @@ class StageModel(Generic[_Stage]):
     def summary(self) -> str:
         """A line or two for the Verilog's header."""
         raise NotImplementedError
+
+    def taps(self, weighing: Weighing) -> tuple[Weights, Weights]:
+        """The impulse response in a stream, as sets × taps: as designed, and as `weighing` has it."""
+        flat = np.array([[self.stage.passband_gain * self.stage.core.interpolate]])
+        return flat, flat
+
+    def figures(self) -> Iterable[Figure]:
+        """What is measured on a stage that no designer describes."""
+        return ()
+
+    def limits(self) -> Iterable[tuple[str, float]]:
+        """The keys of those among its `figures` that its spec sets a limit on, with the limits."""
+        return ()
+
+    def plots(self, sample_rate: float | None) -> Iterable[Plot]:
+        """Drawings of the same. `sample_rate` is that of the stage's own input."""
+        return ()
 
     def band_centre(self, set: int) -> float | None:
         """The centre of the one band that it passes, in cycles a sample after any interpolation.
