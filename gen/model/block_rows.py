@@ -4,11 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from tapwright.gen.figures import counted
 from tapwright.gen.fixed.fixed_filter import FixedFilter
-from tapwright.gen.fixed.formats import Format, OutputFormat, shift_right, signed_bits
+from tapwright.gen.fixed.formats import Format, OutputFormat, narrowed_bits
 from tapwright.gen.fixed.whole import ceil_div
 
 
@@ -41,14 +39,11 @@ def filter_row(stage: FixedFilter) -> Row:
         input.bits + taps.bits + (input.complex and taps.format.complex), fraction, output.complex
     )
     total = Format(stage.sum_bits, fraction, output.complex)
-    extremes = shift_right(np.array(stage.sum_range, dtype=object), stage.shift, output.rounding)
-    rounded = Format(signed_bits(*extremes), output.fraction_bits, output.complex)
     blocks = (
         _samples_block(stage),
         Block("Multiply", ("exact",), replace(product, bits=min(product.bits, total.bits))),
         Block("Sum", ("exact for", "every input"), total),
-        _round_block(stage.shift, output, rounded),
-        _limit_block(output, reachable=rounded.bits > output.bits),
+        *narrowing_blocks(stage.sum_range, stage.shift, output),
     )
     shape = f"{counted(taps.sets, 'set')} of {taps.taps}" if taps.sets > 1 else counted(taps.taps, "tap")
     weights = Block("Coefficients", (shape, "reloadable" if taps.reloadable else "constant"), taps.format)
@@ -56,6 +51,12 @@ def filter_row(stage: FixedFilter) -> Row:
     controls += ["stagger_sync"] * bool(stage.stagger_sets)
     sink = "bins" if stage.core.pulsed else "samples"
     return Row(stage.title, input, blocks, sink, weights, ", ".join(controls))
+
+
+def narrowing_blocks(sum_range: tuple[int, int], shift: int, output: OutputFormat) -> tuple[Block, Block]:
+    """The rounding and the limit that bring an exact sum into `output`."""
+    rounded = Format(narrowed_bits(sum_range, shift, output.rounding), output.fraction_bits, output.complex)
+    return _round_block(shift, output, rounded), _limit_block(output, reachable=rounded.bits > output.bits)
 
 
 def _samples_block(stage: FixedFilter) -> Block:
