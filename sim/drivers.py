@@ -63,9 +63,13 @@ class CoreDriver:
         self._reset.value = 1 - self._in_reset
         self._beats.clear()
 
-    async def send(self, samples: Words, set: int = 0) -> None:
+    async def send(self, samples: Words, set: int = 0, mixer_step: int = 0) -> None:
         """Send whole beats of samples to a ``stream`` or ``beamformer`` core; with ``tlast``, one packet."""
-        await self._send(packet_transfers(self.manifest.datapath, _signal(samples), set))
+        datapath = self.manifest.datapath
+        transfers = packet_transfers(datapath, _signal(samples), set)
+        if any(stage.tunable for stage in datapath.stages):
+            transfers["mixer_step"] = np.full(len(transfers["s_axis_tdata"]), mixer_step)
+        await self._send(transfers)
 
     async def send_pulse(self, pulse: Pulse) -> None:
         """Send a pulse and its controls. Taps go in through `load`."""

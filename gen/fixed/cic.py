@@ -38,6 +38,10 @@ class Cic(Stage):
         return boxcars(self.order, self.rate * self.delay)
 
     @property
+    def identity(self) -> tuple[int, ...]:
+        return self.order, self.delay, self.core.interpolate, self.core.decimate
+
+    @property
     def sum_gain(self) -> int:
         """The sum for a constant input of 1. It is the same in every phase of an interpolator."""
         return int((self.rate * self.delay) ** self.order) // self.core.interpolate

@@ -6,6 +6,8 @@ import math
 from dataclasses import dataclass
 from typing import ClassVar
 
+import numpy as np
+
 from tapwright.gen.fixed.core import Core
 from tapwright.gen.fixed.formats import Format, OutputFormat, Words, signed_bits
 from tapwright.gen.fixed.oscillator import ACCUMULATOR_ERROR, PHASE_BITS, TABLE_ERROR, at_phases, circle
@@ -95,6 +97,15 @@ class Mixer(Stage):
     @property
     def shift(self) -> int:
         return self.sum_fraction_bits - self.output.fraction_bits
+
+    @property
+    def identity(self) -> tuple[int, ...]:
+        return self.step, self.modulus, self.unit_bits, int(self.tunable)
+
+    def phases(self, count: int, asked: int | Words = 0, start: int = 0) -> Words:
+        """Of `count` samples and the next one. `asked` is ``mixer_step``, which moves the phase on."""
+        steps = np.where(self.tunable & (asked != 0), asked, self.step)
+        return np.cumsum(np.append(start, np.broadcast_to(steps, count))) % self.modulus
 
     def words_at(self, phases: Words) -> Words:
         """The oscillator's I and Q for each phase, which is under `modulus`."""

@@ -73,11 +73,16 @@ def octant_parts(unit_bits: int) -> tuple[Part, ...]:
     return tuple(parts)
 
 
-def at_phases(phases: Words, unit_bits: int) -> Words:
-    """The oscillator's I and Q for each phase of the accumulator."""
+def angle_of(phases: Words, unit_bits: int) -> tuple[Words, Words]:
+    """Each phase's octant, and its angle from the nearest axis."""
     bits = angle_bits(unit_bits)
     octant, kept = phases >> (PHASE_BITS - 3), phases >> (PHASE_BITS - 3 - bits)
-    angle = np.where(octant & 1, ~kept, kept) & (1 << bits) - 1
+    return octant, np.where(octant & 1, ~kept, kept) & (1 << bits) - 1
+
+
+def at_phases(phases: Words, unit_bits: int) -> Words:
+    """The oscillator's I and Q for each phase of the accumulator."""
+    octant, angle = angle_of(phases, unit_bits)
     point = sum(part.words[part.address(angle)] for part in octant_parts(unit_bits)) >> GUARD_BITS
     swapped = (octant + 1) & 2
     signs = 1 - (np.stack([octant + 2, octant], axis=-1) >> 1 & 2)

@@ -26,6 +26,7 @@ class Stage:
     input: Format
     output: OutputFormat
     core: Core
+    tunable = False  # whether ``mixer_step`` acts on it
 
     @property
     def shift(self) -> int:
@@ -50,6 +51,11 @@ class Stage:
     @property
     def filters(self) -> tuple[FixedFilter, ...]:
         """The sums of products that the stage forms: itself, or those that it only measures with."""
+        return ()
+
+    @property
+    def identity(self) -> tuple[int, ...]:
+        """What tells a stage without taps from others of its kind. The ID register holds its checksum."""
         return ()
 
     @property

@@ -27,9 +27,8 @@ class MixerModel(StageModel[Mixer]):
 
         def mix(before: Output, piece: Pulse) -> Output:
             nonlocal phase
-            step = piece.mixer_step * mixer.tunable or mixer.step
-            phases = (phase + step * np.arange(len(before.words))) % mixer.modulus
-            phase = (phase + step * len(phases)) % mixer.modulus
+            phases = mixer.phases(len(before.words), piece.mixer_step, phase)
+            phases, phase = phases[:-1], int(phases[-1])
             if arithmetic == "float" and mixer.multiplies:
                 unit = to_components(np.exp(2j * np.pi * phases / mixer.modulus) * 2.0**mixer.unit_bits, True)
             else:

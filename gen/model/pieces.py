@@ -31,7 +31,7 @@ class Pulse:
     stagger_sync: bool = False
     loaded: Words | None = None  # sets × taps × components in force, where they are not the designed ones
     geometry: Geometry | None = None
-    mixer_step: int = 0  # for all the samples that this block brings to a tunable mixer
+    mixer_step: int | Words = 0  # for all the samples that this brings to a tunable mixer, or for each
 
 
 @dataclass(frozen=True, eq=False)

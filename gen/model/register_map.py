@@ -93,6 +93,8 @@ def _registers(datapath: Datapath) -> Iterator[Register]:
         for index, (port, name) in enumerate(GEOMETRY.items()):
             what = ports[port].meaning.capitalize()
             yield Register(name, 0x34 + 4 * index, "read_write", GEOMETRY_BITS, what)
+    if step := ports.get("mixer_step"):
+        yield Register("MIXER_STEP", 0x40, "read_write", step.bits, step.meaning.capitalize())
 
 
 def _tap_registers(tap: Format) -> Iterator[Register]:
@@ -111,4 +113,5 @@ def _tap_registers(tap: Format) -> Iterator[Register]:
 def _identifier(datapath: Datapath) -> int:
     """Stored bundles are checked against this, so it must never change."""
     taps = (str(word) for filter in datapath.filters for word in filter.coefficients.words.ravel().tolist())
-    return zlib.crc32(" ".join([datapath.name, *taps]).encode())
+    others = (str(number) for stage in datapath.stages for number in stage.identity)
+    return zlib.crc32(" ".join([datapath.name, *taps, *others]).encode())

@@ -13,6 +13,8 @@ from tapwright.gen.model.port import Port, Role
 
 GEOMETRY_BITS = 20
 ADDRESS_BITS, REGISTER_BITS = 8, 32
+# The inputs that are read with a beat, and for which a register of the same name can simply stand in.
+STEERING = ("set_select", "mixer_step")
 
 
 @lru_cache(maxsize=8)
@@ -22,7 +24,8 @@ def ports(datapath: Datapath) -> tuple[Port, ...]:
     synced = "with s_axis_tuser: this pulse uses set 0"
     sync = [Port("stagger_sync", "beat", synced, optional="resynchronising the stagger")]
     own = (port for stage in datapath.stages for port in model_of(stage).ports())
-    return (*_streams(datapath), *controls, *sync * bool(datapath.stagger_sets), *own)
+    kept = (port for port in own if not (datapath.shell.has_registers and port.name in STEERING))
+    return (*_streams(datapath), *controls, *sync * bool(datapath.stagger_sets), *kept)
 
 
 @lru_cache(maxsize=8)

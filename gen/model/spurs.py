@@ -31,7 +31,7 @@ class Spurs:
 def spurs_of(mixer: Mixer) -> Spurs:
     """An exact table is measured over its period. An accumulator's is too long, so it gets a window."""
     count = min(mixer.modulus, _SAMPLES)
-    phases = np.arange(count) * mixer.step % mixer.modulus
+    phases = mixer.phases(count - 1)
     words = from_components(mixer.words_at(phases)) * 2.0**-mixer.unit_bits
     ideal = np.exp(2j * np.pi * phases / mixer.modulus) if mixer.multiplies else words
     window = np.ones(count)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from amaranth import Cat, Module, Mux, Signal, Value, signed
+from amaranth import Cat, Module, Signal, Value, signed
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -13,6 +13,7 @@ from tapwright.hdl.blocks.beat_layouts import input_layout, output_layout
 from tapwright.hdl.blocks.narrow import Narrow
 from tapwright.hdl.blocks.outlet import Flow
 from tapwright.hdl.blocks.registers import Registers
+from tapwright.hdl.blocks.shared_products import products_in_turn, products_latency
 from tapwright.hdl.fir.sum_of_products import product_attributes
 from tapwright.hdl.radar.phasor import unit_layout
 
@@ -29,9 +30,8 @@ def turn_period(burst: Burst) -> int:
 
 def turn_latency(burst: Burst, flow: Flow) -> int:
     """The latency of `Turn`, known without building it."""
-    period = turn_period(burst)
-    # Hold, pre-add, choose the operands if they share, multiply each in turn, register again, add.
-    summing = 4 + (period > 1) + period
+    # Hold, pre-add, multiply, add.
+    summing = 3 + products_latency(turn_period(burst))
     return summing + Narrow.latency_of(*_narrowing(burst)) + flow.latency
 
 
@@ -112,7 +112,8 @@ class Turn(wiring.Component):
             terms = {f"bin_sum{channel}": i + q, f"bin_q{channel}": q, f"bin_i{channel}": i}
             samples = [registers.register(term, name) for name, term in terms.items()]
             pairs += zip(samples, factors, strict=True)
-        products = self._multiply(registers, pairs, taken)
+        turns = [taken[turn + 1] for turn in range(self.period)]
+        products = products_in_turn(registers, pairs, turns, product_attributes(self._target))
 
         shape, overflows = signed(signed_bits(*self._narrowing[0])), []
         for channel in range(self._channels):
@@ -129,20 +130,3 @@ class Turn(wiring.Component):
                 m.d.comb += Value.cast(buffer.payload[field]).eq(late)
         m.d.comb += buffer.write.eq(taken[-1])
         return m
-
-    def _multiply(self, registers: Registers, pairs: list[tuple[Value, Value]], taken: Signal) -> list[Value]:
-        """The product of each pair, all on the same clock."""
-        products = []
-        for number in range(self.multipliers):
-            turns = pairs[number * self.period : (number + 1) * self.period]
-            sample, factor = turns[0]
-            if self.period > 1:
-                for turn, (later_sample, later_factor) in enumerate(turns[1:], start=1):
-                    sample = Mux(taken[turn + 1], later_sample, sample)
-                    factor = Mux(taken[turn + 1], later_factor, factor)
-                sample = registers.register(sample, f"sample{number}")
-                factor = registers.register(factor, f"factor{number}")
-            product = registers.register(sample * factor, f"product{number}")
-            product.attrs.update(product_attributes(self._target))
-            products += [registers.delayed(product, self.period - turn) for turn in range(len(turns))]
-        return products

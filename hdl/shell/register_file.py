@@ -1,4 +1,4 @@
-"""``control = "axi4_lite"``: registers in place of the reload, select and geometry ports."""
+"""``control = "axi4_lite"``: registers in place of the reload, select, geometry and tuning ports."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from operator import or_
 from amaranth import Cat, Const, Module, Mux, Signal, Value
 
 from tapwright.gen.model.register_map import GEOMETRY, Register, registers, tap_parts
-from tapwright.gen.model.shell_ports import GEOMETRY_BITS, REGISTER_BITS
+from tapwright.gen.model.shell_ports import GEOMETRY_BITS, REGISTER_BITS, STEERING
 from tapwright.hdl.shell.layer import Layer, Wires
 
 
@@ -74,7 +74,7 @@ class RegisterFile(Layer):
         events["overflow"] = outer["m_axis_tvalid"] & outer.get("m_axis_tready", Const(1)) & outer["overflow"]
         if "burst_weak" in outer:
             events["burst_weak"] = outer["burst_valid"] & outer["burst_weak"]
-        inner = {"set_select": values["SET_SELECT"]} if "SET_SELECT" in values else {}
+        inner = {port: values[port.upper()] for port in STEERING if port.upper() in values}
         if "TAP" in listed:
             inner |= self._loads(m, bus, writes, values.get("LOAD_SET", Cat()), events)
         if "GEOMETRY" in listed:

@@ -9,15 +9,18 @@ from tapwright.gen.files.manifest import Hardware
 from tapwright.gen.fixed.burst import Burst
 from tapwright.gen.fixed.datapath import Datapath
 from tapwright.gen.fixed.fixed_filter import FixedFilter
+from tapwright.gen.fixed.mixer import Mixer
 from tapwright.gen.fixed.stage import Stage
 from tapwright.hdl.blocks.outlet import Flow
 from tapwright.hdl.stages.burst_stage import BurstPlan
 from tapwright.hdl.stages.cost import hardware_of
 from tapwright.hdl.stages.filter_stage import FilterPlan
+from tapwright.hdl.stages.mixer_stage import MixerPlan
 from tapwright.hdl.stages.stage_plan import StagePlan
 
 PLANS: dict[type[Stage], type[StagePlan[Any]]] = {
     FixedFilter: FilterPlan,
+    Mixer: MixerPlan,
     Burst: BurstPlan,
 }
 

@@ -171,9 +171,17 @@ class ExpectedStream(Expected):
         whole = padded(self.beats["s_axis_tdata"], core.interleaved)
         return from_beats(whole, core.samples_per_clock, self.stage.input.components, core.interleaved)
 
-    @property
+    @cached_property
     def pieces(self) -> list[Pulse]:
-        return [Pulse(self.samples, loaded=self.loads.banks[0][0])]
+        return [Pulse(self.samples, loaded=self.loads.banks[0][0], mixer_step=self._mixer_steps)]
+
+    @property
+    def _mixer_steps(self) -> int | Words:
+        """For each sample of a tunable mixer, the step that came with channel 0 of its newest input."""
+        if "mixer_step" not in self.beats:
+            return 0
+        place = [stage.tunable for stage in self.datapath.stages].index(True)
+        return self.beats["mixer_step"][self._newest_beats(self.datapath.head(place + 1))[:, 0]]
 
     @property
     def sets(self) -> set[tuple[str, int]]:

@@ -7,12 +7,15 @@ from typing import Any, NamedTuple
 from tapwright.gen.fixed.burst import Burst
 from tapwright.gen.fixed.datapath import Datapath
 from tapwright.gen.fixed.fixed_filter import FixedFilter
+from tapwright.gen.fixed.mixer import Mixer
 from tapwright.gen.fixed.stage import Stage
 from tapwright.sim.checks.stage_checks import StageChecks
 from tapwright.sim.stages.burst_checks import BurstChecks
 from tapwright.sim.stages.burst_inputs import BurstInputs
 from tapwright.sim.stages.filter_checks import FilterChecks
 from tapwright.sim.stages.filter_inputs import FilterInputs
+from tapwright.sim.stages.mixer_checks import MixerChecks
+from tapwright.sim.stages.mixer_inputs import MixerInputs
 from tapwright.sim.stimulus.hard_inputs import HardInputs
 
 
@@ -23,6 +26,7 @@ class Exam(NamedTuple):
 
 EXAMS: dict[type[Stage], Exam] = {
     FixedFilter: Exam(FilterInputs, FilterChecks),
+    Mixer: Exam(MixerInputs, MixerChecks),
     Burst: Exam(BurstInputs, BurstChecks),
 }
 

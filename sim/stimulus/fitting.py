@@ -10,13 +10,14 @@ import numpy as np
 from tapwright.gen.files.manifest import Manifest
 from tapwright.gen.fixed.whole import round_up
 from tapwright.gen.model.register_map import registers
+from tapwright.gen.model.shell_ports import STEERING
 from tapwright.sim.stimulus.pacing import LONGEST_GAP
 from tapwright.sim.wire.bus import Access, columns, control_accesses, load_accesses
 from tapwright.sim.wire.episode import Episode
 from tapwright.sim.wire.interface import Interface, longest_latency
-from tapwright.sim.wire.transfers import geometry_gaps, joined
+from tapwright.sim.wire.transfers import Transfers, geometry_gaps, joined
 
-_CONTROLS = ("set_select", "cfg_enable", "cfg_first_sample", "cfg_bin_spacing", "cfg_bins")
+_CONTROLS = (*STEERING, "cfg_enable", "cfg_first_sample", "cfg_bin_spacing", "cfg_bins")
 _FREE_RUNNING_RESET = 16  # clocks, in which zeros flush any registers that have no reset
 
 
@@ -86,6 +87,9 @@ class Fitter:
 
     def _free_running(self, episode: Episode) -> Episode:
         flush = longest_latency(self.manifest) * episode.drained
+        if episode.gaps is not None:
+            # The core may have had to drain in a gap, for a new step to start at a known sample.
+            episode = replace(episode, beats=_held(episode.beats, ["mixer_step"]))
         episode = replace(episode, gaps=None, offer_in_reset=False, resets=_FREE_RUNNING_RESET)
         return replace(episode, flush=flush, blind="m_axis_tvalid" not in self.interface)
 
@@ -97,13 +101,18 @@ class Fitter:
         return replace(episode, flush=flush, offer_in_reset=False)
 
     def _through_registers(self, episode: Episode) -> Episode:
-        """Each write holds the input up, so an episode that aims at one clock keeps to one set."""
+        """Each write holds the input up, so an episode that aims at one clock keeps to one value."""
         datapath, beats = self.manifest.datapath, episode.beats
-        if "set_select" in beats and not episode.drained:
-            beats = beats | {"set_select": np.full_like(beats["set_select"], beats["set_select"][0])}
+        if not episode.drained:
+            beats = _held(beats, STEERING)
         accesses = [*control_accesses(datapath, beats), *load_accesses(datapath, episode.loads)]
         if episode.drained and not episode.accesses:
             accesses.insert(0, Access.read(registers(datapath)["STATUS"], 0))
         parts = joined([part for part in (episode.accesses, columns(accesses)) if part])
         order = np.argsort(parts["latest"], kind="stable")
         return replace(episode, beats=beats, accesses={name: part[order] for name, part in parts.items()})
+
+
+def _held(beats: Transfers, ports: Iterable[str]) -> Transfers:
+    """`beats`, with those of these ports that they have kept at their first values."""
+    return beats | {port: np.full_like(beats[port], beats[port][0]) for port in ports if port in beats}

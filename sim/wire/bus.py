@@ -9,7 +9,7 @@ import numpy as np
 
 from tapwright.gen.fixed.datapath import Datapath
 from tapwright.gen.model.register_map import GEOMETRY, Register, registers, tap_parts
-from tapwright.gen.model.shell_ports import ADDRESS_BITS, REGISTER_BITS
+from tapwright.gen.model.shell_ports import ADDRESS_BITS, REGISTER_BITS, STEERING
 from tapwright.sim.wire.transfers import Transfers
 
 EVERY_BIT, EVERY_BYTE = (1 << REGISTER_BITS) - 1, 0b1111
@@ -87,9 +87,9 @@ def control_accesses(datapath: Datapath, beats: Transfers, from_reset: bool = Tr
     """
     listed, pulsed = registers(datapath), datapath.core.pulsed
     held = dict.fromkeys(listed, 0) if from_reset else {}
-    reading = np.flatnonzero(
-        beats["s_axis_tuser"] if pulsed else np.diff(beats.get("set_select", []), prepend=-1)
-    )
+    steering = [port for port in STEERING if port in beats]
+    changes = np.any([np.diff(beats[port], prepend=-1) for port in steering], axis=0)
+    reading = np.flatnonzero(beats["s_axis_tuser"] if pulsed else changes)
     earlier = -1
 
     def changed(name: str, port: str, beat: int) -> bool:
@@ -104,8 +104,8 @@ def control_accesses(datapath: Datapath, beats: Transfers, from_reset: bool = Tr
                 yield Access.write(listed[name], held[name]).between(0, max(0, earlier))
             if changed("GEOMETRY", "cfg_enable", beat) or counts:
                 yield Access.write(listed["GEOMETRY"], held["GEOMETRY"]).between(earlier + 1, beat)
-        if "set_select" in beats and changed("SET_SELECT", "set_select", beat):
-            write = Access.write(listed["SET_SELECT"], held["SET_SELECT"])
+        for name in (port.upper() for port in steering if changed(port.upper(), port, beat)):
+            write = Access.write(listed[name], held[name])
             yield write.between(earlier + 1 if pulsed else beat, beat)
         earlier = beat
 

@@ -14,6 +14,8 @@ def register_header(datapath: Datapath) -> str:
     parts = [_OPENING, "\n".join(_constants(datapath)), _STATUS]
     if "SET_SELECT" in listed:
         parts.append(_SELECT)
+    if "MIXER_STEP" in listed:
+        parts.append(_TUNE)
     if "TAP" in listed:
         parts.append(_loading(datapath))
     if "GEOMETRY" in listed:
@@ -111,6 +113,14 @@ static inline uint32_t @name_take_status(void *base) {
 _SELECT = """\
 static inline void @name_select_set(void *base, uint32_t set) {
     @NAME_WRITE(base, @NAME_SET_SELECT_OFFSET, set);
+}
+"""
+_TUNE = """\
+/* `cycles` is the frequency over the mixer's own sample rate, with its sign. The phase runs on unbroken. */
+static inline void @name_tune(void *base, double cycles) {
+    const uint32_t step = (uint32_t)(int64_t)(cycles * 4294967296.0 + (cycles < 0 ? -0.5 : 0.5));
+    /* A step of 0 would bring back the built frequency. */
+    @NAME_WRITE(base, @NAME_MIXER_STEP_OFFSET, step ? step : 1u);
 }
 """
 _GEOMETRY = """\
