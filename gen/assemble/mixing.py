@@ -6,6 +6,7 @@ import math
 from dataclasses import replace
 from fractions import Fraction
 
+from tapwright.gen import limits
 from tapwright.gen.assemble.fixing import size_output
 from tapwright.gen.errors import InputError
 from tapwright.gen.fixed.core import Core
@@ -29,8 +30,8 @@ def mixer_from(
     >>> mixer.step - mixer.modulus, mixer.modulus, mixer.unit.bits
     (-625, 3072, 18)
     """
-    if not abs(frequency) < 1 << 20:
-        raise InputError("it must be under a million times the sample rate.", "frequency")
+    if not abs(frequency) < limits.MAX_MIXER_CYCLES:
+        raise InputError(f"it must be under {limits.MAX_MIXER_CYCLES:,} times the sample rate.", "frequency")
     if (core.kind, core.decimate, core.interpolate) != ("stream", 1, 1):
         raise InputError("a mixer takes a stream and keeps its rate. Change the rate in another stage.")
     simple = Fraction(frequency).limit_denominator(4 * MOST_ENTRIES)

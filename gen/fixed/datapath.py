@@ -80,6 +80,11 @@ class Datapath:
         return self.filter_stages[0]
 
     @property
+    def moves_frequency(self) -> bool:
+        """Whether it has a mixer that does, or can."""
+        return any(stage.frequency_shift or stage.tunable for stage in self.stages)
+
+    @property
     def priming(self) -> int:
         """How many pulses give no output after a reset."""
         return sum(stage.priming for stage in self.stages)

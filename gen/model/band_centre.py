@@ -1,7 +1,7 @@
 """Where the centre of a filter's band lies in its output, after any change of rate.
 
 A filter does not move its band, but decimation aliases it: I/Q taps on a 30.88 MHz carrier, decimated to
-10 MHz, leave the carrier at +0.88 MHz.
+10 MHz, leave the carrier at +0.88 MHz. A mixer moves it by its own frequency.
 """
 
 from __future__ import annotations
@@ -29,17 +29,22 @@ class BandCentre:
 
 def band_centre(datapath: Datapath, set: int = 0) -> BandCentre | None:
     """Follow the first band that is not about 0 Hz through the stages. None if there is no such band."""
-    taken, given = None, 0.0
-    rate = 1.0  # of the stage's input, over the datapath's
-    for stage in datapath.stages:
-        up, down = stage.core.interpolate, stage.core.step
-        if taken is not None:
-            given = _aliased(given * down / up)
-        elif centre := model_of(stage).band_centre(set if stage is datapath.first else 0):
-            taken, given = _aliased(centre * up * rate), _aliased(centre * down)
-        rate *= up / down
-    if taken is None:
+    stages = datapath.stages
+    centres = [model_of(stage).band_centre(set if stage is datapath.first else 0) or 0.0 for stage in stages]
+    if not any(centres) and not datapath.moves_frequency:
         return None
+    # Beside a mixer, a band about 0 Hz counts too. It is that of the first stage that filters.
+    found = min(range(len(stages)), key=lambda at: (not centres[at], stages[at].span == 1))
+    taken = given = 0.0
+    rate = 1.0  # of the stage's input, over the datapath's
+    for at, stage in enumerate(stages):
+        up, down = stage.core.interpolate, stage.core.step
+        if at < found:
+            taken -= stage.frequency_shift * rate
+        elif at == found:
+            taken, given = _aliased(taken + centres[at] * up * rate), centres[at] * up
+        given = _aliased((given + stage.frequency_shift) * down / up)
+        rate *= up / down
     # Real samples have the band at both signs, so it is named by its lowest frequency that is not mirrored.
     return BandCentre(taken if datapath.input.complex else taken % 1, given, not datapath.output.complex)
 

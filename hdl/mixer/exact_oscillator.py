@@ -53,7 +53,7 @@ class ExactOscillator(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m, mixer, entries = Module(), self._mixer, self.entries_of(self._mixer)
-        registers, place, ends = Registers(m), Signal(range(entries)), self.advance
+        registers, place, ends = Registers(m), Signal(range(entries), name="place"), self.advance
         if entries > 1:
             ends = self.advance & (place == entries - 1)
             with m.If(self.advance):

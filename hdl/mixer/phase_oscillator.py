@@ -48,7 +48,7 @@ class PhaseOscillator(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        registers, phase = Registers(m), Signal(PHASE_BITS)
+        registers, phase = Registers(m), Signal(PHASE_BITS, name="phase")
         multiples, advance = self._multiples(registers)
         with m.If(advance):
             m.d.sync += phase.eq(phase + multiples[-1])

@@ -32,7 +32,9 @@ def turned(
         ("i", point[0], point[1], octant[1] ^ octant[2]),
         ("q", point[1], point[0], octant[2]),
     ):
-        chosen = registers.register(Mux(swap, other, own), f"{name}_swapped_{rail}", shape)
-        negates = registers.register(negative, f"{name}_negates_{rail}")
-        words.append(registers.register(Mux(negates, -chosen, chosen), f"{name}_{rail}", shape))
+        # To negate is to invert and add one. The inversion shares the swap's logic.
+        chosen = Mux(swap, other, own) ^ -negative
+        inverted = registers.register(chosen, f"{name}_inverted_{rail}", shape)
+        carry = registers.register(negative, f"{name}_negated_{rail}")
+        words.append(registers.register(inverted + carry, f"{name}_{rail}", shape))
     return words

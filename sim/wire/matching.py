@@ -201,8 +201,7 @@ def _cannot_be_driven(datapath: Datapath, interface: Interface) -> str | None:
         return "this core does not give an output for each input, so the module needs an m_axis_tvalid."
     if "s_axis_tvalid" not in interface and "s_axis_tready" not in interface and outputs > 1:
         return "this core gives more outputs than inputs, so the module needs an s_axis_tvalid."
-    has_phase = any(stage.frequency_shift or stage.tunable for stage in datapath.stages)
-    if not interface.has_reset and (core.pulsed or interface.has_bus or has_phase):
+    if not interface.has_reset and (core.pulsed or interface.has_bus or datapath.moves_frequency):
         return "zeros cannot bring this core back to its start, so the module needs a reset."
     if not interface.has_reset and interface.free_running and core.decimate * core.interleaved > 1:
         return "the module's phase cannot be known, so it needs a reset, or both valid ports."

@@ -105,6 +105,30 @@ def wrong_stagger_phase(verilog):
         yield _replaced(sync, "1'b0")
 
 
+def wrong_point(verilog):
+    """One entry of a mixer's table is off by one in the oscillator's word, above any guard bits."""
+    for literal in _sites(verilog, r"table\d+(_\d)?_[iq]_rom = ", rf"(?<== ){LITERAL}"):
+        line = verilog[verilog.rfind("\n", 0, literal.start()) : literal.start()]
+        if "default" not in line and int(literal["digits"], 16):
+            yield from _one_off(literal, [8 if re.search(r"table\d+_\d", line) else 1])
+
+
+def wrong_phase_step(verilog):
+    """A mixer's phase starts, steps or wraps wrongly, or its step is read at another time."""
+    for literal in _sites(
+        verilog, r"^(?!    \w+ = ).*oscillator_(phase|place|quarters|step)\w* <= ", LITERAL
+    ):
+        yield from _one_off(literal, [1])
+    for enable in _sites(verilog, r"(step_in_force|step_read|oscillator_phase) <= ", r"if \((?!rst)(\w+)\)"):
+        yield _replaced(enable, "1'b1", 1)
+
+
+def wrong_quadrant(verilog):
+    """A bit that decides a swap or a change of sign is stuck."""
+    for bit in _sites(verilog, r"_(inverted|negated)_[iq] <= ", r"\w*(quarters|octant)\w*\[\d\]"):
+        yield _replaced(bit, "1'b0")
+
+
 def dropped_stall(verilog):
     """One reader takes a ready or a valid for granted."""
     signals = r"(?<![\w.])\w*(?:axis_tready|axis_tvalid|reload_tvalid|_room|can_take|_ready|may_commit)\b"

@@ -32,6 +32,8 @@ _RANGES = {
     "bits": (1, _WIDEST),
     "fraction_bits": (-8 * limits.MAX_FRACTION_BITS, 8 * limits.MAX_FRACTION_BITS),
     "unit_bits": (0, _WIDEST),
+    "frequency": (-limits.MAX_MIXER_CYCLES, limits.MAX_MIXER_CYCLES),
+    "sfdr_db": (0, 1000),
     "decimate": (1, limits.MAX_RATE_CHANGE),
     "interpolate": (1, limits.MAX_RATE_CHANGE),
     "channels": (1, limits.MAX_CHANNELS),

@@ -69,7 +69,8 @@ class Feed:
     def output_frequency(self) -> float | None:
         """The frequency that 0 Hz of the output stands for. It moves as far as the band is aliased."""
         tuned, centre = self.words.recording.frequency, self._centre
-        if centre is None or self.datapath.core.step == self.datapath.core.interpolate == 1:
+        same_rate = self.datapath.core.step == self.datapath.core.interpolate == 1
+        if centre is None or (same_rate and not self.datapath.moves_frequency):
             return tuned
         # Without a rate the move is unknown, and an interpolator's own axis needs no label.
         if (
