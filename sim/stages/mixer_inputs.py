@@ -12,7 +12,7 @@ import numpy as np
 
 from tapwright.gen.fixed.formats import Words
 from tapwright.gen.fixed.mixer import FULL_TURN, Mixer
-from tapwright.gen.fixed.whole import ceil_div
+from tapwright.gen.fixed.whole import ceil_div, round_up
 from tapwright.sim.stages.mixer_sweep import sweep_of
 from tapwright.sim.stimulus.hard_inputs import HardInputs
 from tapwright.sim.stimulus.pacing import LONGEST_GAP
@@ -22,6 +22,7 @@ from tapwright.sim.wire.episode import Episode
 from tapwright.sim.wire.transfers import Transfers
 
 _TIE_SAMPLES = 256
+_EDGE = FULL_TURN // 4  # where I changes its sign, at any width
 _EDGE_STEPS = (1, 0, FULL_TURN - 1, FULL_TURN // 2, FULL_TURN // 4, FULL_TURN // 8, FULL_TURN // 2 - 1)
 
 
@@ -52,33 +53,45 @@ class MixerInputs(HardInputs[Mixer]):
     def _retuning(self, route: Route) -> Iterator[Episode]:
         rng, pacer = route.signals.rng, route.pacer
         for _ in range(route.repeats):
-            steps = rng.permutation([*_EDGE_STEPS, *rng.integers(FULL_TURN, size=5)])
-            if route.index:
-                yield from self._retuning_when_drained(route, steps)
-            else:
+            drawn = rng.integers(FULL_TURN, size=3).tolist()
+            yield from self._in_stretches(route, rng.permutation([*_EDGE_STEPS, *drawn]).tolist())
+            if not route.index:
                 # A step of one bit shows that no bit is left out of the test for 0.
-                steps = rng.permutation([*steps, *1 << np.arange(32), *rng.integers(FULL_TURN, size=20)])
-                beats = _loud(route, 3 * len(steps) * self.stage.core.samples_per_clock)
-                held = np.repeat(steps, rng.choice([1, 1, 2, 7], len(steps)))
-                episode = Episode(
-                    "changes of mixer_step", self._stepped(beats, np.resize(held, len(beats["s_axis_tdata"])))
-                )
+                steps = [*_EDGE_STEPS, *1 << np.arange(32), *rng.integers(FULL_TURN, size=20)]
+                held = np.repeat(rng.permutation(steps), rng.choice([1, 1, 2, 7], len(steps)))
+                beats = _loud(route, len(held) * self.stage.core.samples_per_clock)
+                beats = self._stepped(beats, np.resize(held, len(beats["s_axis_tdata"])))
+                episode = Episode("mixer_step changing at every beat", beats)
                 yield from (episode, pacer.stalled(episode))
-            episode = Episode(
-                "reset with another mixer_step", self._stepped(_loud(route, 8), int(rng.integers(FULL_TURN)))
-            )
+            episode = Episode("reset with another mixer_step", self._stepped(_loud(route, 8), drawn[0]))
             yield from (replace(episode, linger=0), pacer.stalled(episode), replace(episode, linger=1))
 
-    def _retuning_when_drained(self, route: Route, steps: Words) -> Iterator[Episode]:
-        """A later mixer gives a new step to whichever sample comes next. After a gap, that one is known."""
-        hardware, turns = route.pacer.manifest.hardware, route.signals.core.interleaved
-        draining = 16 + 2 * (hardware.latency + hardware.clocks * turns + hardware.input_wait)
-        if draining <= LONGEST_GAP:
-            beats = _loud(route, 4 * len(steps))
-            count = len(beats["s_axis_tdata"])
-            held = steps[np.arange(count) // turns * len(steps) // (count // turns)]
-            gaps = draining * (np.diff(held, prepend=held[0]) != 0)
-            yield Episode("changes of mixer_step", self._stepped(beats, held), gaps=gaps)
+    def _in_stretches(self, route: Route, steps: list[int]) -> Iterator[Episode]:
+        """Each step for a few samples. A later mixer needs a gap, for the next to start at a known one.
+
+        A phase that is 1 LSB off seldom changes a word. So after the built step, and again at the end, the
+        phase is brought just short of the next word and creeps over to it.
+        """
+        mixer, signals, hardware = self.stage, route.signals, route.pacer.manifest.hardware
+        head, lanes = signals.datapath.head(route.index + 1), signals.core.samples_per_clock
+        turns = signals.core.interleaved
+        gap = bool(route.index) * (
+            16 + 2 * (hardware.latency + hardware.clocks * turns + hardware.input_wait)
+        )
+        if gap > LONGEST_GAP:
+            return
+        length = round_up(head.newest_sample(3) + 1, head.core.decimate * lanes)
+        mixed, phase, plan = head.output_count(length), 0, list[int]()
+        for run in [0], steps:
+            phase += sum(mixed * (step or mixer.step) for step in run)
+            landing = (_EDGE - 2 - phase) % FULL_TURN // mixed or 1
+            plan += [*run, landing, 1, 1]
+            phase += mixed * (landing + 2)
+        beats = _loud(route, mixed * len(plan))
+        stretch = np.arange(len(beats["s_axis_tdata"])) // (length // lanes * turns)
+        held = np.array(plan)[np.minimum(stretch, len(plan) - 1)]
+        gaps = gap * (np.diff(held, prepend=held[0]) != 0)
+        yield Episode("changes of mixer_step", self._stepped(beats, held), gaps=gaps if gap else None)
 
     def _factors(self, count: int, rail: int) -> Words:
         """What the input's I and Q are multiplied by for one rail of the output, in a sweep."""

@@ -108,7 +108,7 @@ def _drawn(port, datapath):
     Under random simulation it changes seldom, which gives long stalls, whole pulses and full-scale runs.
     """
     free = f"any_{port.name}"
-    formats = {"s_axis_tdata": datapath.input, "s_axis_reload_tdata": datapath.filter.coefficients.format}
+    formats = {"s_axis_tdata": datapath.input, "s_axis_reload_tdata": port.word}
     if format := formats.get(port.name):
         signs = [f"{free}[{low}]" for low in reversed(range(0, port.bits, format.padded_bits))]
         above = format.padded_bits - format.bits + 1
