@@ -113,7 +113,7 @@ def _exchange(
         errors = np.concatenate([errors, signs * (level or noise)])
         order = np.argsort(places, kind="stable")
         order = order[np.abs(errors[order]) >= abs(level)]
-        kept = order[_alternating(errors[order], len(reference))]
+        kept = order[alternating(errors[order], len(reference))]
         if len(kept) < len(reference):
             break
         reference, owners = places[kept], homes[kept]
@@ -168,7 +168,7 @@ def _extrema(
     return np.where(better, refined, grid[at]), np.where(better, sharper, error[at])
 
 
-def _alternating(errors: Floats, count: int) -> Indices:
+def alternating(errors: Floats, count: int) -> Indices:
     """Up to `count` of the largest errors whose signs alternate."""
     sizes = np.abs(errors).tolist()
     positive = (errors > 0).tolist()
