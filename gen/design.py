@@ -93,6 +93,39 @@ class Band:
         return np.union1d(frequencies, corners[(corners > frequencies[0]) & (corners < frequencies[-1])])
 
 
+@dataclass(frozen=True)
+class Level:
+    """The least and the greatest gain in a band, and the passband gain that attenuation is taken from.
+
+    A band's curve is divided out first, so that perfect taps have the band's `gain` as both.
+    """
+
+    band: Band
+    least: float
+    greatest: float
+    reference: float
+    error: float  # the largest, before the band's weight
+
+    @property
+    def ripple_db(self) -> float:
+        return _decibels(self.greatest) - _decibels(self.least)
+
+    @property
+    def attenuation_db(self) -> float:
+        return -_decibels(self.greatest / self.reference)
+
+    @property
+    def met(self) -> bool:
+        ripple, attenuation = self.band.ripple_db, self.band.attenuation_db
+        return (ripple is None or self.ripple_db <= ripple) and (
+            attenuation is None or self.attenuation_db >= attenuation
+        )
+
+
+def _decibels(gain: float) -> float:
+    return float(20 * np.log10(np.maximum(abs(gain), 1e-16)))
+
+
 @dataclass(frozen=True, eq=False)
 class Goal:
     """The error that the quantizer minimises for one set: the `norm` of ``weight · (H(f) − desired)``.
@@ -126,6 +159,8 @@ class Design:
     symmetry: Symmetry = Symmetry.NONE
     goals: tuple[Goal, ...] = ()  # one a set; none: keep the weights' own response
     bands: tuple[Band, ...] = ()
+    # In place of `bands`, for taps that are judged together with another filter: the two's level in each band.
+    levels: Callable[[Weights], Sequence[Level]] | None = None
     limits: tuple[tuple[str, float], ...] = ()  # figure keys, and limits on them that [filter] itself sets
     least_delay: bool = False  # so no zeros may go before the weights
     # If the spec leaves the length open: the values that its `taps` key may take, from this design's on.

@@ -77,7 +77,7 @@ class WordLengthTrial:
 
     def _gained(self, table: CoefficientsTable, output: OutputTable) -> Gained:
         if output.gain is None:
-            return Gained(None, output)
+            return Gained(self.spec.tap_gain, output)
         return meeting_gain(self.design, self._designed_gain, self.input, table, output)
 
     @cached_property

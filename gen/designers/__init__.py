@@ -1,8 +1,9 @@
 """One small module for each kind of filter.
 
 A module has `Keys`, the pydantic model of its table less ``kind``; ``design(keys, context)``, which returns a
-`Design`; and `TEMPLATE`, a commented spec that runs as it is. The first line of its docstring is shown to
-users. Start with `equiripple`, which is short. The mathematics is in `tapwright.gen.methods`.
+`Design`; and `TEMPLATE`, a commented spec that runs as it is. The `CASCADE_KINDS` have no ``design``, since
+they are not one set of taps. The first line of a module's docstring is shown to users.
+Start with `equiripple`, which is short. The mathematics is in `tapwright.gen.methods`.
 """
 
 from __future__ import annotations
@@ -22,6 +23,7 @@ from tapwright.gen.spec.validation import validate
 if TYPE_CHECKING:
     from tapwright.gen.design import Design
 
+CASCADE_KINDS = ("decimator", "interpolator", "cic", "mixer")
 KINDS = (
     "equiripple",
     "least_squares",
@@ -42,6 +44,9 @@ KINDS = (
     "resampler",
     "equalizer",
     "array",
+    "halfband",
+    "cic_compensator",
+    *CASCADE_KINDS,
 )
 
 
@@ -81,6 +86,10 @@ def design(table: Mapping[str, Any], context: Context) -> Design:
 
 def _one(table: Mapping[str, Any], context: Context) -> Design:
     module = designer(table.get("kind"))
+    if table["kind"] in CASCADE_KINDS:
+        raise InputError(
+            f"a {table['kind']} is not one set of taps, as is needed here. Choose another kind.", "kind"
+        )
     keys = validate(module.Keys, {key: value for key, value in table.items() if key != "kind"}, context)
     designed: Design = module.design(keys, context)
     return designed

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tapwright.gen.design import Band, Goal
-from tapwright.gen.methods.bands.band_figures import Level, band_levels
+from tapwright.gen.design import Band, Goal, Level
+from tapwright.gen.methods.bands.band_figures import band_levels
 from tapwright.gen.methods.bands.band_keys import allowed_errors, band_grid
 from tapwright.gen.methods.response import Floats, response
 from tapwright.gen.quantize.goal import CappedGoal, joined

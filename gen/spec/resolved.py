@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
-from tapwright.gen.design import Design
+from tapwright.gen.design import Band, Design
+from tapwright.gen.figures import Listing
 from tapwright.gen.fixed.datapath import Datapath
 from tapwright.gen.fixed.fixed_filter import FixedFilter
 from tapwright.gen.spec.tables import Spec
@@ -22,6 +24,18 @@ class DesignedFilter:
 
 
 @dataclass(frozen=True, eq=False)
+class Cascade:
+    """What only a spec of stream stages has."""
+
+    tables: Mapping[str, str]  # where the spec asks for each stage, by the stage's name
+    bands: tuple[Band, ...] = ()  # the mask of the whole, in cycles a sample of the one filter that it equals
+    bands_table: str = "require"
+    listings: tuple[Listing, ...] = ()
+    # Where the stages were chosen: the spec that states them.
+    document: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
 class Resolved:
     """A spec, the datapath that computes it in fixed point, and the design behind each of its filters."""
 
@@ -33,6 +47,7 @@ class Resolved:
     gap: float | None = None
     warnings: tuple[str, ...] = ()
     given_up_db: float = 0.0  # of the filter's SQNR, against plain rounding
+    cascade: Cascade | None = None
 
     def noting(self, *notes: str) -> Resolved:
         return replace(self, notes=(*self.notes, *notes))

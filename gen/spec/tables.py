@@ -135,6 +135,23 @@ class InterfaceTable(Table):
     language: Language = Field("verilog", description="`vhdl` adds `NAME.vhd`.")
 
 
+class StageTable(Table):
+    """The keys that a ``[[stage]]`` has beside those of its kind."""
+
+    decimate: int | None = Field(
+        None, ge=1, le=limits.MAX_RATE_CHANGE, description="Keep one output in this many."
+    )
+    interpolate: int | None = Field(
+        None, ge=1, le=limits.MAX_RATE_CHANGE, description="Outputs for each input."
+    )
+    bits: CoefficientBits | Literal["auto"] | None = Field(
+        None, description="Of its taps. Default: `coefficients.bits`."
+    )
+    output_bits: OutputBits | None = Field(
+        None, description="Default: enough that all such words together add under 0.1 dB of noise."
+    )
+
+
 class TopLevel(Table):
     name: str | None = Field(None, description="The Verilog module. Default: the file's stem.")
     sample_rate: Hertz | None = Field(None, gt=0, description="Of the input; lets other keys carry units.")
@@ -145,7 +162,8 @@ class TopLevel(Table):
         description="The core's clock. It chooses `clocks_per_sample` and `samples_per_clock` so that the "
         "core sustains `sample_rate`, and goes into the constraints.",
     )
-    filter: dict[str, Any]
+    filter: dict[str, Any] = Field(default_factory=dict)
+    stage: list[dict[str, Any]] = Field(default_factory=list, min_length=1, max_length=limits.MAX_STAGES)
     coefficients: dict[str, Any] = Field(default_factory=dict)
     input: dict[str, Any] = Field(default_factory=dict)
     output: dict[str, Any] = Field(default_factory=dict)
@@ -176,6 +194,8 @@ class Spec:
     source: Path | None = None
     interface: InterfaceTable = field(default_factory=InterfaceTable)
     clock: float | None = None  # in Hz
+    stages: tuple[dict[str, Any], ...] = ()  # in place of `filter`, which is then empty
+    tap_gain: float | None = None  # for one stage of a cascade: the factor on its weights
 
     @property
     def later_tables(self) -> list[str]:
@@ -186,10 +206,7 @@ class Spec:
 def parse_spec(document: Mapping[str, Any], source: Path | None = None) -> Spec:
     """A spec from its tables. Paths in it are relative to `source`, or else to the working folder."""
     with located(file=source):
-        if "filter" not in document and set(document) <= {"kind", *TopLevel.model_fields, *_FILTER_KEYS}:
-            raise InputError(
-                "missing. A spec needs a [filter] table; `tapwright new KIND` prints one.", "filter"
-            )
+        _check_filter_or_stages(document)
         top = validate(TopLevel, dict(document), Context(homes=_homes()))
         if top.clock and not top.sample_rate:
             raise InputError(
@@ -215,6 +232,7 @@ def parse_spec(document: Mapping[str, Any], source: Path | None = None) -> Spec:
             document=document,
             source=source,
             clock=top.clock,
+            stages=tuple(top.stage),
             **tables,
         )
 
@@ -222,6 +240,18 @@ def parse_spec(document: Mapping[str, Any], source: Path | None = None) -> Spec:
 def load_spec(path: Path) -> Spec:
     with located(file=path):
         return parse_spec(parse_toml(read_text(path, limits.MAX_SPEC_BYTES)), path)
+
+
+def _check_filter_or_stages(document: Mapping[str, Any]) -> None:
+    if "stage" not in document:
+        if "filter" not in document and set(document) <= {"kind", *TopLevel.model_fields, *_FILTER_KEYS}:
+            raise InputError(
+                "missing. A spec needs a [filter] table; `tapwright new KIND` prints one.", "filter"
+            )
+    elif "filter" in document:
+        raise InputError("[[stage]] tables stand in place of [filter]. Make that a [[stage]] too.", "filter")
+    elif isinstance(document["stage"], Mapping):
+        raise InputError("each stage's heading has two pairs of brackets. Write [[stage]].", "stage")
 
 
 def _module_name(stated: str | None, source: Path | None, context: Context) -> str:

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tapwright.gen.design import Band
+from tapwright.gen.design import Band, Level
 from tapwright.gen.figures import Curve, Figure, Plot
 from tapwright.gen.fixed.formats import Weights
 from tapwright.gen.fixed.symmetry import Symmetry
@@ -35,35 +35,6 @@ _SIDELOBE = 10 ** (-11 / 20)  # even a short rectangular window's are lower
 _PASSBAND = 10 ** (-3 / 20)
 _DROOP = 10 ** (-0.1 / 20)  # the edge of a passband that has no ripple
 _MOST_INFERRED = 16
-
-
-@dataclass(frozen=True)
-class Level:
-    """The least and the greatest gain in a band, and the passband gain that attenuation is taken from.
-
-    A band's curve is divided out first, so that perfect taps have the band's `gain` as both.
-    """
-
-    band: Band
-    least: float
-    greatest: float
-    reference: float
-    error: float  # the largest, before the band's weight
-
-    @property
-    def ripple_db(self) -> float:
-        return float(decibels(self.greatest) - decibels(self.least))
-
-    @property
-    def attenuation_db(self) -> float:
-        return -float(decibels(self.greatest / self.reference))
-
-    @property
-    def met(self) -> bool:
-        ripple, attenuation = self.band.ripple_db, self.band.attenuation_db
-        return (ripple is None or self.ripple_db <= ripple) and (
-            attenuation is None or self.attenuation_db >= attenuation
-        )
 
 
 def band_levels(taps: NDArray[Any], bands: Sequence[Band]) -> list[Level]:
@@ -126,9 +97,12 @@ def weighted_error(taps: NDArray[Any], bands: Sequence[Band]) -> float:
 
 def band_figures(weights: Weights, bands: Sequence[Sequence[Band]]) -> list[Figure]:
     """The worst ripple and attenuation of any set, each in its own bands."""
-    levels = [
-        level for taps, own in zip(weights, bands, strict=True) if own for level in band_levels(taps, own)
-    ]
+    return level_figures(
+        [level for taps, own in zip(weights, bands, strict=True) if own for level in band_levels(taps, own)]
+    )
+
+
+def level_figures(levels: Sequence[Level]) -> list[Figure]:
     figures = []
     passing = passbands_of([level.band for level in levels])
     if passbands := [level for level in levels if level.band in passing]:
@@ -170,7 +144,7 @@ def delay_figures(weights: Weights, bands: Sequence[Sequence[Band]]) -> list[Fig
 def band_plots(weights: Weights, bands: Sequence[Band], sample_rate: float | None) -> list[Plot]:
     """The whole response under the bands' limits, and a closer look at the passbands."""
     allowed = dict(zip(bands, allowed_errors(bands), strict=True)) if bands else {}
-    masks = [mask for band in bands for mask in _masks(band, allowed[band])]
+    masks = [mask for band in bands for mask in mask_curves(band, allowed[band])]
     plots = [magnitude_plot(weights, sample_rate, masks)]
     for index, band in enumerate(passbands_of(bands)[:3]):
         suffix = f"_{index}" if index else ""
@@ -187,16 +161,16 @@ def _ripple_plot(
 ) -> Plot:
     """A passband against its limits. A curve would dwarf the ripple, so it is divided out."""
     if not band.curve:
-        return passband_plot(weights, band.low, band.high, sample_rate, _masks(band, allowed), key)
+        return passband_plot(weights, band.low, band.high, sample_rate, mask_curves(band, allowed), key)
     at = clear_of_nulls(band, _fine_grid(band, weights.shape[1]))
     error_db = decibels(response(weights, at) / band.wanted(at))
-    masks = _masks(Band(band.low, band.high, 1.0), allowed and allowed / band.gain)
+    masks = mask_curves(Band(band.low, band.high, 1.0), allowed and allowed / band.gain)
     return frequency_plot(
         key, "Passband", "Error from the wanted gain (dB)", at, error_db, sample_rate, masks
     )
 
 
-def _masks(band: Band, allowed: float | None) -> list[Curve]:
+def mask_curves(band: Band, allowed: float | None) -> list[Curve]:
     at = _shown_frequencies(band)
     shares = band.curve.share(at) if band.curve else np.ones(len(at))
     if allowed is None:

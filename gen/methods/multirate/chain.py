@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tapwright.gen.design import Band
-from tapwright.gen.methods.bands.band_figures import Level, clear_of_nulls, passbands_of
+from tapwright.gen.design import Band, Level
+from tapwright.gen.methods.bands.band_figures import clear_of_nulls, passbands_of
 from tapwright.gen.methods.response import Floats, highest, response
 
 _DENSITY = 16  # frequencies to a lobe
@@ -74,7 +74,7 @@ class Chain:
         return gains
 
     @cached_property
-    def _cycle(self) -> Floats:
+    def cycle(self) -> Floats:
         return self.on_grid(self.size)
 
     def sweep(self, low: float, high: float) -> tuple[Floats, Floats]:
@@ -85,7 +85,7 @@ class Chain:
             frequencies = np.linspace(low, high, 257)
             return frequencies, self.gains(frequencies)
         first, last = self.gains(np.array([low, high]))
-        return np.r_[low, steps / size, high], np.r_[first, self._cycle.take(steps, mode="wrap"), last]
+        return np.r_[low, steps / size, high], np.r_[first, self.cycle.take(steps, mode="wrap"), last]
 
     def levels(self, bands: Sequence[Band]) -> list[Level]:
         """The chain's level in each band, peaks between the grid's points included."""
@@ -110,6 +110,20 @@ class Chain:
 
         least, greatest = extreme(-1) if band.gain else 0.0, extreme(1)
         return Level(band, least, greatest, reference, max(greatest - band.gain, band.gain - least))
+
+
+def slowed(bands: Sequence[Band], stride: int, offset: float = 0.0) -> tuple[Band, ...]:
+    """The bands of a link with this stride, as the chain's frequencies, moved up by `offset`."""
+    return tuple(
+        replace(
+            band,
+            low=band.low / stride + offset,
+            high=band.high / stride + offset,
+            curve=band.curve
+            and replace(band.curve, frequencies=tuple(f / stride + offset for f in band.curve.frequencies)),
+        )
+        for band in bands
+    )
 
 
 def grid_for(span: int, strides: Sequence[int]) -> int:

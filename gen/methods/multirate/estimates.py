@@ -88,7 +88,9 @@ class Mask:
             return None
         each_db = 20 * math.log10(math.sin(math.pi * (1 / rate - edge)) / math.sin(math.pi * edge))
         order = math.ceil(self.depth_db(1 / rate - edge) / each_db)
-        return order if order <= limits.MAX_CIC_ORDER and self.cic_droop(rate, order) > _MOST_CIC_DROOP else None
+        return (
+            order if order <= limits.MAX_CIC_ORDER and self.cic_droop(rate, order) > _MOST_CIC_DROOP else None
+        )
 
     def cic_droop(self, rate: int, order: int) -> float:
         """The gain at the passband's edge."""

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache, partial
 
 import numpy as np
@@ -123,7 +123,7 @@ class JointFit:
         return max(3, math.ceil(min(guess, limits.MAX_SOLVED_TAPS)))
 
     def _lengths(self, index: int) -> list[range]:
-        end = min(3 * self._guess(index) + 40, limits.MAX_SOLVED_TAPS + 1)
+        end = min(3 * self._guess(index) + 120, limits.MAX_SOLVED_TAPS + 1)
         return [range(3, end, 4)] if self._slots[index].halfband else [range(2, end, 2), range(3, end, 2)]
 
     def _points(
@@ -132,7 +132,9 @@ class JointFit:
         """What one stage must do beside the others' `taps`. `as_it_is` holds it to its present passband."""
         slot, mask = self._slots[index], self._mask
         strides = [each.stride for each in (*self._given, *self._slots)]
-        span = Chain(self._given).span + sum(n * each.stride for n, each in zip(lengths, self._slots, strict=True))
+        span = Chain(self._given).span + sum(
+            n * each.stride for n, each in zip(lengths, self._slots, strict=True)
+        )
         size = grid_for(span, strides)
         links = {other: Link(own, self._slots[other].stride) for other, own in taps.items()}
         own = links.pop(index, Link(np.ones(1)))
@@ -229,7 +231,9 @@ def _thinned(frequencies: Floats, rooms: Floats, taps: int) -> tuple[Floats, Flo
     steps = np.diff(frequencies, prepend=-1, append=1)
     usual = np.median(steps)
     odd = (steps > 1.5 * usual) | (steps < 0.99 * usual)
-    kept = np.union1d(np.arange(len(padded)) * run + padded.argmin(axis=1), np.flatnonzero(odd[:-1] | odd[1:]))
+    kept = np.union1d(
+        np.arange(len(padded)) * run + padded.argmin(axis=1), np.flatnonzero(odd[:-1] | odd[1:])
+    )
     return frequencies[kept], rooms[kept]
 
 

@@ -66,7 +66,7 @@ def fit(count: int, points: Points) -> tuple[Floats, float]:
 
 
 def fit_halfband(count: int, points: Points) -> tuple[Floats, float]:
-    """The same with every second tap zero, so that ``A(f) + A(1/2 − f) = 1``. `count` is 3, 7, 11 or so on.
+    """The same with every second tap zero, so that ``A(f) + A(1/2 − f) = 1``. `count` is odd.
 
     Its other taps are those of a filter of even length that has only a passband (Vaidyanathan and Nguyen).
     """
@@ -76,8 +76,10 @@ def fit_halfband(count: int, points: Points) -> tuple[Floats, float]:
     if (upper == (points.wanted > 0.5)).any():
         return taps, math.inf
     doubled = 2 * np.where(upper, 0.5 - points.frequencies, points.frequencies)
-    inner, level = fit((count + 1) // 2, Points(doubled, np.ones(len(doubled)), 2 * points.rooms, upper & False))
-    taps[::2] = inner / 2
+    inner, level = fit(
+        (count + 1) // 4 * 2, Points(doubled, np.ones(len(doubled)), 2 * points.rooms, upper & False)
+    )
+    taps[1 - count // 2 % 2 :: 2] = inner / 2
     return taps, level
 
 
@@ -129,7 +131,9 @@ def _least_squares(form: LinearPhase, points: Points, basis: Floats | None) -> F
     first, index = form.offsets[0], np.arange(form.terms)
     cosines = moments(weights**2, at, form.taps).real
     gram = cosines[np.add.outer(index, index) + round(2 * first)] + cosines[abs(index - index[:, None])]
-    return factorise(gram / 2).solve(moments(weights**2 * points.wanted * phasors(at * first), at, form.terms).real)
+    return factorise(gram / 2).solve(
+        moments(weights**2 * points.wanted * phasors(at * first), at, form.terms).real
+    )
 
 
 def _extrema(errors: Floats, level: float, count: int) -> NDArray[np.intp]:

@@ -1,0 +1,123 @@
+"""A stream's stages as linear systems: the chain that they equal, and what they do to white noise."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tapwright.gen.methods.multirate.chain import Chain, Link
+from tapwright.gen.methods.response import phasors
+
+
+@dataclass(frozen=True, eq=False)
+class Hop:
+    """One stage: ``upfirdn(taps, x, up, down)``, or a mixer's `shift` in cycles a sample."""
+
+    taps: NDArray[Any]
+    up: int = 1
+    down: int = 1
+    shift: float = 0.0
+    kept_share: float = 1.0  # of the power, which is half where Q is dropped
+
+
+@dataclass(frozen=True, eq=False)
+class Journey:
+    """Hops in signal order. Rates are in units of the input's."""
+
+    hops: tuple[Hop, ...]
+
+    @cached_property
+    def tap_rates(self) -> list[Fraction]:
+        rates, rate = [], Fraction(1)
+        for hop in self.hops:
+            rates.append(rate * hop.up)
+            rate = rates[-1] / hop.down
+        return rates
+
+    @cached_property
+    def rate(self) -> int:
+        """The chain's: the least that every stage's taps fall on. Mostly it is the highest of theirs."""
+        return math.lcm(*(rate.numerator for rate in self.tap_rates))
+
+    @cached_property
+    def strides(self) -> list[int]:
+        return [int(self.rate / rate) for rate in self.tap_rates]
+
+    @cached_property
+    def shifts(self) -> list[float]:
+        """How far the mixers have moved the input when it reaches each hop, in cycles of the chain."""
+        moves = [hop.shift / stride for hop, stride in zip(self.hops, self.strides, strict=True)]
+        return [math.fsum(moves[:index]) for index in range(len(moves))]
+
+    @cached_property
+    def origin(self) -> float:
+        """The chain's frequencies are those that its slowest filter sees, so far from the input's."""
+        filters = [index for index, hop in enumerate(self.hops) if len(hop.taps) > 1]
+        return self.shifts[min(filters, key=lambda index: self.tap_rates[index], default=0)]
+
+    @cached_property
+    def chain(self) -> Chain:
+        """With the gain that a tone meets, so an interpolator's taps count for one part in `up`."""
+        links = []
+        for hop, stride, shift in zip(self.hops, self.strides, self.shifts, strict=True):
+            taps = hop.taps / hop.up
+            if shift != self.origin and len(taps) > 1:
+                taps = taps * phasors((self.origin - shift) * stride * np.arange(len(taps)))
+            links.append(Link(taps, stride))
+        return Chain(tuple(links))
+
+
+@dataclass(frozen=True)
+class Powers:
+    """At the output, for white noise of power 1."""
+
+    gains: tuple[float, ...]  # from each hop's input, and last from the output itself
+    designed: float  # from the input, with the designed taps
+    error: float  # of the difference between the two outputs
+    along: complex  # the part of that difference that is only a change of gain
+
+
+def white_noise_powers(actual: Journey, designed: Sequence[NDArray[Any]] | None = None) -> Powers:
+    """Work back from the output, with what a unit of power at each frequency adds to each total there.
+
+    A stage takes a signal `s` and its error `e` to ``H·s`` and ``Q·e + (Q − H)·s``. The error is carried on
+    its own, since a difference of two powers would lose it in float64.
+    """
+    hops, last = actual.hops, actual.hops[-1]
+    common = math.lcm(
+        *(stride * math.lcm(hop.up, hop.down) for hop, stride in zip(hops, actual.strides, strict=True))
+    )
+    size = common << max(2, math.ceil(math.log2(2 * actual.chain.span / common)))
+    # The factors of |e|², e·s* and |s|² in the error's power; of e·s* and |s|² in its part along the
+    # signal; and of |s|² in the signal's power.
+    totals = np.array([[1], [0], [0], [1], [0], [1]], complex)[: 6 if designed else 1]
+    totals, gains = np.tile(totals, size // actual.strides[-1] // last.down), [1.0]
+    for index, hop in reversed(list(enumerate(hops))):
+        totals = np.tile(totals, hop.down) * hop.kept_share
+        q = np.fft.fft(hop.taps, totals.shape[1])
+        if designed:
+            ee, es, ss, along_es, along_ss, signal = totals
+            d = np.fft.fft(hop.taps - designed[index], len(q))
+            h = q - d
+            totals[1:] = [
+                q * (ee * d.conj() + es * h.conj()),
+                ee * abs(d) ** 2 + 2 * (es * d * h.conj()).real + ss * abs(h) ** 2,
+                along_es * q * h.conj(),
+                along_es * d * h.conj() + along_ss * abs(h) ** 2,
+                signal * abs(h) ** 2,
+            ]
+        totals[0] *= abs(q) ** 2
+        totals = totals.reshape(len(totals), hop.up, -1).mean(axis=1) / hop.up
+        totals = np.roll(totals, -round(hop.shift * totals.shape[1]), axis=1)
+        gains.insert(0, float(totals[0].real.mean()))
+    if not designed:
+        return Powers(tuple(gains), gains[0], 0.0, 0j)
+    _, _, error, _, along, signal = totals.mean(axis=1)
+    return Powers(tuple(gains), signal.real, max(error.real, 0.0), complex(along))
