@@ -8,8 +8,10 @@ from typing import ClassVar
 
 import numpy as np
 
+from tapwright.gen.fixed.coefficients import Coefficients
 from tapwright.gen.fixed.core import Core
-from tapwright.gen.fixed.formats import Format, OutputFormat, Words, signed_bits
+from tapwright.gen.fixed.fixed_filter import FixedFilter
+from tapwright.gen.fixed.formats import Format, OutputFormat, Words, signed_bits, word_type
 from tapwright.gen.fixed.stage import Stage
 
 
@@ -58,6 +60,41 @@ class Cic(Stage):
     def sum_bits(self) -> int:
         return signed_bits(*self.sum_range)
 
+    @cached_property
+    def section_bits(self) -> tuple[int, ...]:
+        """The width of each integrator and comb, in the order of the signal.
+
+        A decimator's integrators grow without end, so they wrap. That does no harm: every section is right
+        modulo ``2**sum_bits``, and the last one's value fits. An interpolator's sections are bounded. Each
+        holds its greatest value, or only the bits that the next one reads.
+        """
+        if self.core.interpolate == 1:
+            return (self.sum_bits,) * (2 * self.order)
+        response, widths = np.ones(1, object), []
+        for _ in range(self.order):
+            response = _combed(response, self.delay)
+            widths.append(self._bits_for(response[:, None]))
+        phases = np.zeros((len(response), self.rate), object)
+        phases[:, 0] = response
+        for _ in range(self.order):
+            phases = np.cumsum(phases).reshape(phases.shape)
+            widths.append(self._bits_for(phases))
+        return tuple(min(widths[index:]) for index in range(len(widths)))
+
+    def _bits_for(self, phases: Words) -> int:
+        """The width of any sum with a column of `phases` for its taps."""
+        rising, falling = np.maximum(phases, 0).sum(axis=0), np.minimum(phases, 0).sum(axis=0)
+        low, high = self.input.lowest, self.input.highest
+        return signed_bits(min(rising * low + falling * high), max(rising * high + falling * low))
+
+    @cached_property
+    def as_filter(self) -> FixedFilter:
+        """The filter stage that gives the same words."""
+        ideal = self.words.astype(float)[None] * 2.0**-self.growth
+        bits = signed_bits(self.words.max())
+        taps = Coefficients(bits, self.growth, self.words.astype(word_type(bits + 17))[None, :, None], ideal)
+        return FixedFilter(self.input, taps, self.output, self.core, self.name)
+
     @property
     def shift(self) -> int:
         return self.sum_fraction_bits - self.output.fraction_bits
@@ -80,6 +117,11 @@ def boxcars(order: int, length: int) -> Words:
     """
     taps = np.ones(1, object)
     for _ in range(order):
-        totals = np.cumsum(np.concatenate([taps, np.zeros(length - 1, object)]))
-        taps = totals - np.concatenate([np.zeros(length, object), totals[:-length]])
+        taps = np.cumsum(_combed(taps, length))[:-1]
     return taps
+
+
+def _combed(taps: Words, delay: int) -> Words:
+    zeros = np.zeros(delay, object)
+    combed: Words = np.concatenate([taps, zeros]) - np.concatenate([zeros, taps])
+    return combed

@@ -7,11 +7,13 @@ from typing import Any
 
 from tapwright.gen.files.manifest import Hardware
 from tapwright.gen.fixed.burst import Burst
+from tapwright.gen.fixed.cic import Cic
 from tapwright.gen.fixed.datapath import Datapath
 from tapwright.gen.fixed.fixed_filter import FixedFilter
 from tapwright.gen.fixed.stage import Stage
 from tapwright.hdl.blocks.outlet import Flow
 from tapwright.hdl.stages.burst_stage import BurstPlan
+from tapwright.hdl.stages.cic_stage import CicPlan
 from tapwright.hdl.stages.cost import hardware_of
 from tapwright.hdl.stages.filter_stage import FilterPlan
 from tapwright.hdl.stages.stage_plan import StagePlan
@@ -19,6 +21,7 @@ from tapwright.hdl.stages.stage_plan import StagePlan
 PLANS: dict[type[Stage], type[StagePlan[Any]]] = {
     FixedFilter: FilterPlan,
     Burst: BurstPlan,
+    Cic: CicPlan,
 }
 
 

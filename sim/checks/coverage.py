@@ -94,9 +94,12 @@ class Tally:
         datapath = manifest.datapath
         peak = None  # the core's own input can be anything
         for each in checks:
-            for filter in each.stage.filters:
-                input_peak = peak if filter is each.stage else None
-                yield from self._filter_covers(filter, input_peak, alone=len(checks) == 1)
+            for filter in each.sums:
+                has_taps = filter in each.stage.filters
+                input_peak = peak if filter is each.stage or not has_taps else None
+                covers = self._filter_covers(filter, input_peak, alone=len(checks) == 1)
+                yield from (cover for cover in covers if has_taps or not cover.key.endswith("taps"))
+            yield from each.covers(self.counts, peak)
             peak = each.peak(peak)
         for key, label in (*_shell_events(manifest, interface), *_events(datapath, interface, checks)):
             yield Cover(key, label, int(self.counts[key]), 1)

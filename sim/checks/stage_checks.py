@@ -11,6 +11,7 @@ from tapwright.gen.fixed.formats import Words
 from tapwright.gen.fixed.stage import Stage
 from tapwright.sim.checks.floats import against_designed, rounding_bound
 from tapwright.sim.checks.stage_run import StageRun
+from tapwright.sim.checks.verification import Cover
 
 _Stage = TypeVar("_Stage", bound=Stage)
 
@@ -36,6 +37,11 @@ class StageChecks(Generic[_Stage]):
         """Whether its output is its input, so that the ports show the stage before it."""
         return False
 
+    @property
+    def sums(self) -> tuple[FixedFilter, ...]:
+        """The filters whose extremes, limits and ties should be covered. They are those of `filter_runs`."""
+        return self.stage.filters
+
     def against_floats(self, run: StageRun[_Stage], words: Words) -> Iterator[Compared]:
         """`words` is the start of the stage's output: the Verilog's, wherever the ports show it."""
         yield "float_bound", *against_designed(run, words, self.error_bound)
@@ -46,6 +52,10 @@ class StageChecks(Generic[_Stage]):
 
     def counts(self, run: StageRun[_Stage]) -> Mapping[str, int]:
         return {}
+
+    def covers(self, counts: Mapping[str, int], input_peak: float | None) -> Iterator[Cover]:
+        """Events whose goals depend on the stage. `counts` has the totals of its own `counts`."""
+        return iter(())
 
     def peak(self, input_peak: float | None) -> float:
         """A limit on the value of an output's I or Q, for inputs up to `input_peak` or else for any."""

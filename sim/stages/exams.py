@@ -5,12 +5,15 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 from tapwright.gen.fixed.burst import Burst
+from tapwright.gen.fixed.cic import Cic
 from tapwright.gen.fixed.datapath import Datapath
 from tapwright.gen.fixed.fixed_filter import FixedFilter
 from tapwright.gen.fixed.stage import Stage
 from tapwright.sim.checks.stage_checks import StageChecks
 from tapwright.sim.stages.burst_checks import BurstChecks
 from tapwright.sim.stages.burst_inputs import BurstInputs
+from tapwright.sim.stages.cic_checks import CicChecks
+from tapwright.sim.stages.cic_inputs import CicInputs
 from tapwright.sim.stages.filter_checks import FilterChecks
 from tapwright.sim.stages.filter_inputs import FilterInputs
 from tapwright.sim.stimulus.hard_inputs import HardInputs
@@ -24,6 +27,7 @@ class Exam(NamedTuple):
 EXAMS: dict[type[Stage], Exam] = {
     FixedFilter: Exam(FilterInputs, FilterChecks),
     Burst: Exam(BurstInputs, BurstChecks),
+    Cic: Exam(CicInputs, CicChecks),
 }
 
 

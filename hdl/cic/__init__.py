@@ -1,0 +1,1 @@
+"""The blocks of a CIC: its integrators and combs, and the rhythm in which they step."""

@@ -1,0 +1,48 @@
+"""Hard inputs for a CIC stage: full-scale DC, which wraps its integrators, and the edges of its rounding."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from fractions import Fraction
+from functools import partial
+
+import numpy as np
+
+from tapwright.gen.fixed.cic import Cic
+from tapwright.gen.fixed.formats import Words, to_components
+from tapwright.gen.fixed.whole import ceil_div
+from tapwright.sim.stages.cic_wraps import longest_run, samples_to_wrap
+from tapwright.sim.stimulus.hard_inputs import HardInputs
+from tapwright.sim.stimulus.placing import probing_inputs
+from tapwright.sim.stimulus.probes import Prober
+from tapwright.sim.stimulus.route import Route
+from tapwright.sim.stimulus.signals import Signals
+from tapwright.sim.wire.episode import Episode
+
+
+class CicInputs(HardInputs[Cic]):
+    def episodes(self, route: Route) -> Iterator[Episode]:
+        stage, signals = self.stage, route.signals
+        rate, frequency = Fraction(1), 0.0  # of this stage's input, and of the tone that is DC there
+        for earlier in signals.datapath.stages[: route.index]:
+            frequency -= earlier.frequency_shift * rate
+            rate *= Fraction(earlier.core.interpolate, earlier.core.decimate)
+        run = max(samples_to_wrap(stage, stage.input.highest), default=0)
+        if route.index and stage.core.interpolate == 1:
+            run = longest_run(stage)  # the earlier stages may leave much less than full scale
+        # The later stages must also have time to show what the wrap did.
+        count = ceil_div(run * rate.denominator, rate.numerator) + 2 * signals.memory + signals.core.decimate
+        for sign in (1, -1):
+            beats = signals.carried(partial(_square_wave, signals, frequency, sign), count)
+            yield Episode(f"full-scale DC into the {stage.label}", beats)
+        if not route.index and (probes := Prober(stage.as_filter, signals.rng).edges()):
+            for beats in probing_inputs(signals, stage.as_filter, probes):
+                yield Episode("ties and limits", beats)
+
+
+def _square_wave(signals: Signals, frequency: float, sign: int, count: int) -> Words:
+    """The largest tone that the input can hold, at 45 degrees so that I and Q both get their share."""
+    word = signals.stage.input
+    tone = sign * np.exp(2j * np.pi * (frequency * np.arange(count) + 1 / 8))
+    high = to_components(tone if word.complex else tone.real, word.complex)[:, np.newaxis] > 0
+    return np.array([word.lowest, word.highest])[np.broadcast_to(high, signals.shape(count)).astype(int)]
