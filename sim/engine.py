@@ -64,7 +64,8 @@ def run_stream(
             due = datapath.output_count(sent) - given
             coming = datapath.output_count(round_up(sent, lanes)) - given
             beats = coming // core.output_lanes * core.interleaved
-            rows, _ = engine.exchange(packet_transfers(datapath, padded(block, lanes), set), beats, 0)
+            whole = padded(block, lanes, int(datapath.input.is_pdm))  # PDM has no 0
+            rows, _ = engine.exchange(packet_transfers(datapath, whole, set), beats, 0)
             given += due
             yield engine.output(rows, due, set)
 

@@ -35,6 +35,8 @@ def smoke_bench(manifest: Manifest, suffix: str = ".v") -> str | None:
         return None
     counts = np.arange(1, beats * across + 1, dtype=np.uint64)
     noise = (counts * counts * np.uint64(_MULTIPLIER)).view(np.int64) >> (64 - datapath.input.bits)
+    if datapath.input.is_pdm:
+        noise = 2 * (noise & 1) - 1
     samples = from_beats(
         noise.reshape(beats, across), core.samples_per_clock, datapath.input.components, turns
     )

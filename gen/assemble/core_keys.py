@@ -74,7 +74,16 @@ def choose_input(spec: Spec, design: Design, core: Core) -> Format:
     table = spec.input
     fraction_bits = table.bits - 1 if table.fraction_bits is None else table.fraction_bits
     is_complex = design.complex_input or core.traits.across_pulses if table.complex is None else table.complex
-    return Format(table.bits, fraction_bits, is_complex)
+    word = Format(table.bits, fraction_bits, is_complex)
+    if word.is_pdm and core.pulsed:
+        raise InputError(
+            f"1 bit is a PDM stream, and a {core.kind} core takes pulses. Use 2 bits or more.", "input.bits"
+        )
+    if word.is_pdm and fraction_bits:
+        raise InputError(
+            "a PDM bit stands for +1 or −1, so it has no fraction bits. Remove it.", "input.fraction_bits"
+        )
+    return word
 
 
 def choose_shell(spec: Spec, core: Core) -> Shell:

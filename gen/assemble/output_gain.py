@@ -16,6 +16,7 @@ from tapwright.gen.fixed.formats import Format
 from tapwright.gen.spec.tables import CoefficientsTable, OutputTable, Spec
 
 _NEAR_ENOUGH_DB = 0.02
+_PDM_OUTPUT_BITS = 24
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ def with_gain_settled(spec: Spec, input: Format) -> tuple[Spec, list[str]]:
     if output.gain is None:
         return spec, []
     if output.bits is None:
-        output = output.model_copy(update={"bits": input.bits})
+        output = output.model_copy(update={"bits": _PDM_OUTPUT_BITS if input.is_pdm else input.bits})
     elif output.bits == "auto" and output.fraction_bits is not None:
         bits = output.fraction_bits + input.bits - input.fraction_bits
         output = output.model_copy(update={"bits": min(max(bits, 2), limits.MAX_OUTPUT_BITS)})

@@ -49,6 +49,11 @@ class Format:
         return self.bits == 1
 
     @property
+    def held_bits(self) -> int:
+        """The width of a word as two's complement. PDM takes two bits, which also hold a history of 0."""
+        return self.bits + self.is_pdm
+
+    @property
     def lowest(self) -> int:
         return -(1 << (self.bits - 1))
 

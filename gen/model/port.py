@@ -36,6 +36,8 @@ class Port:
     def of_words(name: str, role: Role, word: Format, count: int = 1) -> Port:
         words = count * word.components
         meaning = f"{word.bits}-bit words with {word.fraction_bits} fraction bits"
+        if word.is_pdm:
+            meaning = "PDM in bit 0 of a byte: 1 is +1 and 0 is -1"
         if words > 1 or word.padded_bits > word.bits:
             meaning += f", {words} of {word.padded_bits} bits"
         return Port(name, role, meaning + ", I below Q" * word.complex, words * word.padded_bits, word)

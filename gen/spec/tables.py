@@ -63,14 +63,19 @@ class CoefficientsTable(_WordTable):
 
 
 class InputTable(Table):
-    bits: int = Field(16, ge=2, le=limits.MAX_INPUT_BITS, description="Word length.")
+    bits: int = Field(
+        16,
+        ge=1,
+        le=limits.MAX_INPUT_BITS,
+        description="Word length. 1 is a PDM stream: 1 stands for +1, and 0 for −1.",
+    )
     fraction_bits: FractionBits | None = Field(None, description="Default: `bits − 1`.")
     complex: bool | None = Field(None, description="I/Q input. Default: false, unless the kind needs it.")
 
 
 class OutputTable(_WordTable):
     bits: OutputBits | Literal["auto"] | None = Field(
-        None, description="Default: full precision, or with `gain` the input's."
+        None, description="Default: full precision, or with `gain` the input's; 24 for PDM."
     )
     fraction_bits: FractionBits | None = Field(
         None, description="Default: as many as can never overflow, or with `gain` the input's range."

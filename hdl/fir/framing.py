@@ -58,7 +58,7 @@ class Framing(wiring.Component):
                 "length": In(range(taps + 1)),
                 **geometry_members(timetable),
                 **dict.fromkeys(["completes_output", "is_first_bin", "is_last_bin"], Out(1)),
-                "beat": Out(signed(stage.input.bits)).array(words.length * pulses),
+                "beat": Out(signed(stage.input.held_bits)).array(words.length * pulses),
             }
         )
 

@@ -94,7 +94,7 @@ class History(TimedBlock):
     def __init__(self, timetable: Timetable, beat_words: int) -> None:
         self._timetable, self._rank = timetable, Ranks.of(timetable).sample
         self._cleared = not timetable.stage.core.pulsed
-        self._shape = signed(timetable.stage.input.bits)
+        self._shape = signed(timetable.stage.input.held_bits)
         self._reads = {f"sample{index}": read for index, read in enumerate(timetable.reads.values())}
         members = {
             "take": In(1),

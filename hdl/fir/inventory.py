@@ -18,15 +18,15 @@ def sample_ram_bits(timetable: Timetable) -> int:
         words += (
             stage.core.bins * (stage.coefficients.taps - 1) * stage.core.channels * stage.input.components
         )
-    return words * stage.input.bits
+    return words * stage.input.held_bits
 
 
 def structure_of(timetable: Timetable) -> Iterator[str]:
     """A short phrase for each choice that the planner made."""
     stage, ticks = timetable.stage, timetable.frame.ticks
-    shared = f", time-shared over {ticks} clocks" if ticks > 1 and timetable.multipliers else ""
-    yield counted(timetable.multipliers, "multiplier") + shared
-    if shifters := len(timetable.all_multipliers) - timetable.multipliers:
+    shared = f", time-shared over {ticks} clocks" if ticks > 1 and timetable.products else ""
+    yield counted(timetable.products, "tap adder" if stage.input.is_pdm else "multiplier") + shared
+    if shifters := len(timetable.all_multipliers) - timetable.products:
         yield f"{counted(shifters, 'shift')} for powers of two"
     if timetable.form.name:
         yield timetable.form.name

@@ -64,7 +64,7 @@ class SumOfProducts(TimedBlock):
         self.rail_shapes = list(self._rail_shapes())
         members = {
             **dict.fromkeys(["restart", "turn_starts", "product_valid", "tree_valid"], In(1)),
-            "samples": In(signed(stage.input.bits)).array(len(timetable.reads)),
+            "samples": In(signed(stage.input.held_bits)).array(len(timetable.reads)),
             "factors": In(factors_signature(timetable)),
             "rails": Out(words_signature(self.rail_shapes)),
         }
@@ -167,6 +167,8 @@ class SumOfProducts(TimedBlock):
         operand, largest = self._operand(registers, multiplier), multiplier.largest_product
         if multiplier.is_shift:
             product = choose(factor, [_times_power(operand, power) for power in multiplier.powers])
+        elif multiplier.stage.input.is_pdm:
+            product = _small_multiple(factor, operand, multiplier.operand_range[1])
         else:
             product = operand * factor
         register = registers.register(product, f"{self._names[multiplier]}_product", self._shape(largest))
@@ -256,3 +258,16 @@ def _times_power(operand: Value, power: int) -> Value:
     if power == 0:
         return Const(0)
     return (operand if power > 0 else -operand).shift_left(abs(power).bit_length() - 1)
+
+
+def _small_multiple(factor: Value, operand: Value, most: int) -> Value:
+    """``factor * operand`` as a choice of shifts, where the operand is a sum of up to four PDM words."""
+
+    def times(count: int) -> Value:
+        if abs(count) == 3:
+            return factor + factor.shift_left(1) if count > 0 else factor - factor.shift_left(2)
+        return _times_power(factor, count)
+
+    half = 1 << (len(operand) - 1)
+    counts = (max(-most, min(count, most)) for count in (*range(half), *range(-half, 0)))
+    return choose(operand, [times(count) for count in counts])

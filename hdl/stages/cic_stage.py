@@ -173,7 +173,7 @@ class CicStage(StageComponent):
         return rails
 
     def _newest_overflow(self, m: Module, rhythm: Rhythm) -> Value:
-        """The flag of the tick's newest input. Each channel keeps its own through an interpolator's phases."""
+        """The flag of the tick's newest input. In an interpolator, each channel keeps its own."""
         core, flag = self._plan.stage.core, self.input.payload.overflow
         if period(core)[1] == 1:
             return flag

@@ -11,7 +11,7 @@ from amaranth import Module, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from tapwright.hdl.blocks.beat_layouts import input_layout, output_layout
+from tapwright.hdl.blocks.beat_layouts import output_layout, port_layout, port_words
 from tapwright.hdl.blocks.ports import copy_fields, expose, join
 from tapwright.hdl.radar.stagger import StaggerCounter
 from tapwright.hdl.stages.plans import CorePlan
@@ -24,6 +24,7 @@ class FilterCore(wiring.Component):
     -----
     input : In(stream)
         ``payload.data`` is an array of signed words in the order of ``s_axis_tdata``, without padding.
+        PDM words are unsigned bits.
         ``payload.first`` is ``tuser`` and ``payload.last`` is ``tlast``; cores that lack them ignore them.
     output : Out(stream)
         Likewise, and ``payload.overflow``.
@@ -36,7 +37,7 @@ class FilterCore(wiring.Component):
     def __init__(self, planned: CorePlan) -> None:
         self._planned, datapath = planned, planned.datapath
         members = {
-            "input": In(stream.Signature(input_layout(datapath.first))),
+            "input": In(stream.Signature(port_layout(datapath.first))),
             "output": Out(stream.Signature(output_layout(datapath.stages[-1]))),
             **({"stagger_sync": In(1)} if datapath.stagger_sets else {}),
         }
@@ -74,7 +75,10 @@ class FilterCore(wiring.Component):
     def _share_input(self, m: Module, takers: list[Any]) -> None:
         """All the `takers` get each input beat on the same clock."""
         for taker in takers:
-            copy_fields(m, taker, self.input)
+            m.d.comb += taker.payload.data.eq(
+                port_words(self._planned.datapath.first, self.input.payload.data)
+            )
+            copy_fields(m, taker, self.input, "data")
             others_ready = [other.ready for other in takers if other is not taker]
             m.d.comb += taker.valid.eq(reduce(and_, others_ready, self.input.valid))
         m.d.comb += self.input.ready.eq(reduce(and_, [taker.ready for taker in takers]))

@@ -42,7 +42,9 @@ def choose_timetable(
         timetable = _bin_timetable(stage, frame)
     else:
         timetable = min(_candidates(stage, frame), key=_cost)
-    check_multipliers(stage, timetable.multipliers)
+    check_multipliers(stage, timetable.products)
+    if stage.input.is_pdm:
+        timetable = replace(timetable, bound=0)
     return replace(timetable, runtime_geometry=runtime_geometry, runtime_length=runtime_length)
 
 

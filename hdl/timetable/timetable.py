@@ -38,9 +38,14 @@ class Timetable:
         return tuple(multiplier for chain in self.chains for multiplier in chain.links)
 
     @property
-    def multipliers(self) -> int:
-        """How many true multipliers there are. Shifts do not count."""
+    def products(self) -> int:
+        """How many products a tick can form. Shifts do not count."""
         return sum(not multiplier.is_shift for multiplier in self.all_multipliers)
+
+    @property
+    def multipliers(self) -> int:
+        """How many true multipliers there are. PDM words only add or subtract their taps."""
+        return 0 if self.stage.input.is_pdm else self.products
 
     @cached_property
     def reads(self) -> dict[Hashable, Read]:

@@ -14,6 +14,7 @@ from tapwright.gen.files.manifest import Manifest
 from tapwright.gen.fixed.datapath import Datapath
 from tapwright.gen.fixed.fixed_filter import FixedFilter
 from tapwright.gen.fixed.formats import shift_right
+from tapwright.sim.checks.pdm_ties import pdm_can_tie
 from tapwright.sim.checks.scoreboard import Expected, ExpectedPulses
 from tapwright.sim.checks.stage_checks import StageChecks
 from tapwright.sim.checks.stage_run import StageRun
@@ -157,6 +158,8 @@ class Tally:
             )
             # The sums are multiples of `step`, so the first tie among them is one too.
             first = math.lcm(step, half) if half % math.gcd(step, 2 * half) == 0 else math.inf
+            if stage.input.is_pdm and not stage.reloadable and not pdm_can_tie(stage):
+                first = math.inf
             for key, label, room in (
                 ("positive_ties", "above", greatest),
                 ("negative_ties", "below", -least),

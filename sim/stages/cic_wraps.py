@@ -27,7 +27,7 @@ def samples_to_wrap(stage: Cic, level: int) -> list[int]:
         return []
     runs, wrapped = range(longest_run(stage) + 1), (1 << stage.sum_bits - 1) + 1
     needed = (
-        bisect_left(runs, wrapped, key=lambda n: level * math.comb(n + k - 1, k))  # noqa: B023
+        bisect_left(runs, wrapped, key=lambda n: level * math.comb(n + k - 1, k))
         for k in range(1, stage.order + 1)
     )
     return [samples for samples in needed if samples in runs]

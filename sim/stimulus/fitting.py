@@ -28,6 +28,7 @@ class Fitter:
     def fitted(self, episodes: Iterable[Episode]) -> Iterator[Episode]:
         interface = self.interface
         steps = (
+            (self._as_pdm, self.manifest.datapath.input.is_pdm),
             (self._without_absent_ports, True),
             (self._with_packets, self.manifest.datapath.shell.tlast),
             (self._without_stalls, not interface.can_stall),
@@ -45,6 +46,17 @@ class Fitter:
                 episode = step(episode)
             if episode.drained or interface.has_reset:
                 yield episode
+
+    def _as_pdm(self, episode: Episode) -> Episode:
+        """A bit cannot be 0, so silence becomes +1 and −1 by turns."""
+        core, words = self.manifest.datapath.core, episode.beats["s_axis_tdata"]
+        beat, word = np.indices(words.shape)
+        time = (
+            beat // core.interleaved * core.samples_per_clock
+            + word * core.samples_per_clock // words.shape[1]
+        )
+        bits = np.where(words == 0, 1 - time % 2 * 2, words)
+        return replace(episode, beats=episode.beats | {"s_axis_tdata": bits})
 
     def _without_absent_ports(self, episode: Episode) -> Episode:
         absent = {port.name for port in self.interface.absent}

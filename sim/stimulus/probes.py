@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,9 +18,11 @@ import numpy as np
 from tapwright.gen.fixed.fixed_filter import FixedFilter
 from tapwright.gen.fixed.formats import Words, narrow, shift_right
 from tapwright.gen.fixed.whole import ceil_div, round_up
+from tapwright.sim.stimulus.pdm_steering import steer_bits
 from tapwright.sim.stimulus.steering import steer
 
 _EXPOSING_TRIES = 8
+_PDM_EXPOSING_TRIES = 32  # a bit moves the sum by only one, so each try shows half of the taps
 _MOST_SINGLES = 32
 
 
@@ -137,6 +139,9 @@ class Prober:
                 finest = min(candidates, key=lambda path: math.gcd(*path.rows[rail]) or math.inf)
                 probes += self._limits(widest, rail)
                 probes += self._ties(finest, rail)
+        if self.stage.input.is_pdm:
+            # Few windows give a tie, and those that are found may all have one sign.
+            probes += [replace(probe, words=-probe.words) for probe in probes]
         return probes
 
     def exposing(self) -> list[Probe]:
@@ -145,7 +150,7 @@ class Prober:
         for path in self.paths:
             for rail, row in enumerate(path.rows):
                 hidden = np.array([row != 0, row != 0])
-                for _ in range(_EXPOSING_TRIES):
+                for _ in range(_PDM_EXPOSING_TRIES if self.stage.input.is_pdm else _EXPOSING_TRIES):
                     for probe in self._straddling(path, rail) if hidden.any() else ():
                         exposed = self._exposed(probe)
                         if (exposed & hidden).any():
@@ -165,15 +170,18 @@ class Prober:
         """Make a probe whose output is `words` on the given rails, or as near as the taps allow."""
         targets = [middle_sum(self.stage, int(words[rail])) for rail in rails]
         start = self._large(path) // 4
-        return Probe(path, rails[0], steer(path.rows[list(rails)], targets, start, self.limits, self.rng))
+        return Probe(path, rails[0], self._steered(path.rows[list(rails)], targets, start))
 
     def _aimed(self, path: Path, rail: int, total: int, start: Words, modulus: int = 0) -> Probe:
         targets = path.rows @ start
         targets[rail] = total
         rails = slice(None) if self.mixed else slice(rail, rail + 1)
-        return Probe(
-            path, rail, steer(path.rows[rails], list(targets[rails]), start, self.limits, self.rng, modulus)
-        )
+        return Probe(path, rail, self._steered(path.rows[rails], list(targets[rails]), start, modulus))
+
+    def _steered(self, rows: Words, targets: Sequence[int], start: Words, modulus: int = 0) -> Words:
+        if self.stage.input.is_pdm:
+            return steer_bits(rows, targets, self.rng, modulus)
+        return steer(rows, targets, start, self.limits, self.rng, modulus)
 
     def _exposed(self, probe: Probe) -> Words:
         """Whether the output changes if each tap is 1 LSB too high (first row) or too low (second row)."""

@@ -128,6 +128,8 @@ class Signals:
 
 
 def uniform(rng: np.random.Generator, format: Format, shape: tuple[int, ...], dropped_bits: int = 0) -> Words:
+    if format.is_pdm:
+        return rng.choice([-1, 1], shape)
     lowest = format.lowest >> dropped_bits
     return rng.integers(lowest, max(-lowest - 1, min(1, format.highest)), shape, endpoint=True)
 

@@ -42,11 +42,13 @@ def from_beats(beats: NDArray[Any], lanes: int, components: int, turns: int = 1)
     return frames.reshape(count // turns * lanes, turns * words // lanes // components, components)
 
 
-def padded(signal: Words, multiple: int) -> Words:
-    """Append zeros to `signal` until its length is a multiple of `multiple`."""
+def padded(signal: Words, multiple: int, word: int = 0) -> Words:
+    """Append `word` to `signal` until its length is a multiple of `multiple`."""
     missing = round_up(len(signal), multiple) - len(signal)
     return (
-        np.concatenate([signal, np.zeros((missing, *signal.shape[1:]), signal.dtype)]) if missing else signal
+        np.concatenate([signal, np.full((missing, *signal.shape[1:]), word, signal.dtype)])
+        if missing
+        else signal
     )
 
 

@@ -191,6 +191,8 @@ def _likeness(port: Port, name: str, direction: str, bits: int) -> float:
     alike = [part for part in parts if re.search(_SPELLINGS[part], name, re.IGNORECASE)]
     by_name = difflib.SequenceMatcher(None, port.name, name.lower()).ratio()
     is_kind = bits > 1 or by_name > 0.8 or any(not part.endswith("_axis") for part in alike)
+    if port.word and port.word.is_pdm:  # its one bit looks like a control
+        is_kind = bool(re.search("pdm|dat|din|bit", name, re.IGNORECASE))
     return is_kind * (1 + len(alike) + by_name)
 
 
@@ -201,7 +203,7 @@ def _cannot_be_driven(datapath: Datapath, interface: Interface) -> str | None:
         return "this core does not give an output for each input, so the module needs an m_axis_tvalid."
     if "s_axis_tvalid" not in interface and "s_axis_tready" not in interface and outputs > 1:
         return "this core gives more outputs than inputs, so the module needs an s_axis_tvalid."
-    if not interface.has_reset and (core.pulsed or interface.has_bus):
+    if not interface.has_reset and (core.pulsed or interface.has_bus or datapath.input.is_pdm):
         return "zeros cannot bring this core back to its start, so the module needs a reset."
     if not interface.has_reset and interface.free_running and core.decimate * core.interleaved > 1:
         return "the module's phase cannot be known, so it needs a reset, or both valid ports."

@@ -40,6 +40,8 @@ def stream_transfers(stage: Stage, samples: Words, set: int = 0) -> Transfers:
 def packet_transfers(datapath: Datapath, samples: Words, set: int = 0) -> Transfers:
     """As `stream_transfers`. For a core that carries packets, the samples are one packet."""
     transfers = stream_transfers(datapath.first, samples, set)
+    if datapath.input.is_pdm and not samples.all():
+        raise InputError("the words of a PDM input are −1 and +1. For bits, give 2·bits − 1.", "samples")
     if datapath.shell.tlast:
         transfers["s_axis_tlast"] = np.arange(len(transfers["s_axis_tdata"]))[::-1] == 0
     return transfers
@@ -117,6 +119,8 @@ def unpacked(carried: Sequence[Port], rows: Bytes) -> Transfers:
 def packed(datapath: Datapath, transfers: Transfers) -> Transfers:
     """`transfers`, with the rows of words turned into rows of bytes."""
     bits = {port.name: port.word.bits for port in ports(datapath) if port.word}
+    if datapath.input.is_pdm and "s_axis_tdata" in transfers:
+        transfers = transfers | {"s_axis_tdata": transfers["s_axis_tdata"] > 0}
     return {name: pack(values, bits[name]) if name in bits else values for name, values in transfers.items()}
 
 

@@ -39,11 +39,13 @@ def with_stage(datapath, stage):
     )
 
 
-def random_mix(seed):
+def random_mix(seed, pdm=False):
     pick = random.Random(seed)
     core = _core(pick)
+    while pdm and core.pulsed:
+        core = _core(pick)
     bits = pick.choice([4, 8, 12, 18, 18, 25, 34])
-    input_bits = pick.choice([3, 8, 12, 16, 16, 24, 40])
+    input_bits = 1 if pdm else pick.choice([3, 8, 12, 16, 16, 24, 40])
     input = Format(input_bits, input_bits - 1, pick.random() < 0.4)
     sets = pick.choice([1, 2, 3, 4] if core.kind in ("mti", "beamformer") else [1, 1, 1, 2, 3])
     length = (

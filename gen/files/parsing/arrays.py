@@ -77,7 +77,7 @@ class StoredArray:
         return np.asarray(padded.view("<i4")[:, 0] >> 8)
 
 
-def open_npy(file: IO[bytes]) -> StoredArray:
+def open_npy(file: IO[bytes], booleans: bool = False) -> StoredArray:
     file.seek(0)
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -88,7 +88,7 @@ def open_npy(file: IO[bytes]) -> StoredArray:
     # NumPy hands the header to Python's own tokenizer, whose errors are of many kinds.
     except Exception:
         raise InputError("not a .npy file, or its header is damaged.") from None
-    if dtype.kind not in "iufc":
+    if dtype.kind not in "iufc" + "b" * booleans:
         raise InputError(
             f"the array holds {dtype}, not numbers. Save an array of integers, floats or complex numbers."
         )

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from tapwright.gen import limits
 from tapwright.gen.errors import InputError
 from tapwright.gen.files.samples.input_words import InputWords
+from tapwright.gen.files.samples.pdm_words import PdmWords
 from tapwright.gen.files.samples.recording import Recording
 from tapwright.gen.fixed.datapath import Datapath
 from tapwright.gen.model.band_centre import band_centre
@@ -39,7 +40,8 @@ class Feed:
                 f"there is no set {set}: the core selects from 0 to {stage.selectable_sets - 1}.", "--set"
             )
         columns = stage.input_columns if core.traits.by_element else core.channels
-        self.words = InputWords(recording, datapath.input, columns, core.pulsed, scale)
+        reader = PdmWords if datapath.input.is_pdm else InputWords
+        self.words = reader(recording, datapath.input, columns, core.pulsed, scale)
         self.pulse_length = self._pulse_length(pulse_length)
         self.reference = self._reference(burst, scale)
         self.sample_rate = self._checked_rate(recording)

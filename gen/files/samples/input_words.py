@@ -43,6 +43,10 @@ class InputWords:
                 raise self._misshapen(pulsed)
             first = recording.array.rows(0, 1)
             self._kind, self._stored_bits = first.dtype.kind, 8 * first.itemsize
+            if self._kind == "b" and not format.is_pdm:
+                raise InputError(
+                    "the samples are bool, not numbers. Only a PDM core takes those: input.bits = 1."
+                )
             self._paired = self._is_paired(pulsed)
             axes = shape[:-1] if self._paired else shape
             # A WAV or CSV file has no third axis: each channel's Q lies beside its I.

@@ -68,7 +68,7 @@ def open_recording(
         raise InputError("the file is empty.")
     format = format or _by_content(head, named)
     if format == "npy":
-        array = open_npy(file)
+        array = open_npy(file, booleans=True)
         return Recording(array, format, (path,), whole_floats_are_words=array.stored.kind == "c")
     if format == "wav":
         return open_wav(file, path)

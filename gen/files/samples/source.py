@@ -81,6 +81,6 @@ def _held(samples: Samples) -> Recording:
         raise InputError(
             "the samples are not an array: rows differ in length, or a word is too wide."
         ) from None
-    if values.dtype.kind not in "iufc":
+    if values.dtype.kind not in "iufcb":
         raise InputError(f"the samples are {values.dtype}, not numbers.")
     return Recording(HeldArray(values), "array", whole_floats_are_words=values.dtype.kind == "c")
