@@ -43,6 +43,16 @@ def with_gain_settled(spec: Spec, input: Format) -> tuple[Spec, list[str]]:
     return replace(spec, output=output), warnings
 
 
+def near_power_of_two(gain: float) -> float:
+    """Taps that are meant for a power of two keep their words, and so any that need no multiplier."""
+    octaves = math.log2(gain)
+    return (
+        2.0 ** round(octaves)
+        if abs(octaves - round(octaves)) * 20 * math.log10(2) < _NEAR_ENOUGH_DB
+        else gain
+    )
+
+
 def meeting_gain(
     design: Design, designed_gain: float, input: Format, table: CoefficientsTable, output: OutputTable
 ) -> Gained:
@@ -52,11 +62,7 @@ def meeting_gain(
         raise InputError(
             "the filter passes no signal, so no gain can be set. Remove this key.", "output.gain"
         )
-    # Taps that are meant for a power of two keep their words, and so any that need no multiplier.
-    octaves = math.log2(designed_gain)
-    if abs(octaves - round(octaves)) * 20 * math.log10(2) < _NEAR_ENOUGH_DB:
-        designed_gain = 2.0 ** round(octaves)
-    tap_gain = output.gain / designed_gain
+    tap_gain = output.gain / near_power_of_two(designed_gain)
     if output.bits is not None and output.fraction_bits is not None:
         return Gained(
             tap_gain * Format(output.bits, output.fraction_bits).full_scale / input.full_scale, output

@@ -10,6 +10,7 @@ from __future__ import annotations
 from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 from tapwright.gen import limits
 from tapwright.gen.assemble.tap_choice import best_taps
@@ -59,7 +60,7 @@ def settle(trial: WordLengthTrial, table: CoefficientsTable, output: OutputTable
     if output.bits == "auto":
         if not meets(built):
             raise _unmet(trial, built, "output.bits", table, widest_output)
-        built, note = _fewest_output_bits(trial, table, widest_output)
+        built, note = fewest_output_bits(trial.spec, partial(best_taps, trial, table), widest_output)
         notes.append(note)
     return built.noting(*notes)
 
@@ -107,18 +108,24 @@ def _fewest_coefficient_bits(
     return next(filter(None, wider), None)
 
 
-def _fewest_output_bits(
-    trial: WordLengthTrial, table: CoefficientsTable, output: OutputTable
+def fewest_output_bits(
+    spec: Spec, build: Callable[[OutputTable], Resolved], output: OutputTable
 ) -> tuple[Resolved, str]:
     """Build with the narrowest output that meets the limits, and give a note. Full width must meet them."""
-    full = best_taps(trial, table, output)
+    full = build(output)
     if output.fraction_bits is not None:
         return full, f"The output has {full.datapath.output.bits} bits, the fewest that can never overflow."
-    limited = not OUTPUT_NOISE_KEYS.isdisjoint(trial.spec.require)
-    most_loss = _output_loss(full) + DEFAULT_OUTPUT_LOSS_DB
+    limited = not OUTPUT_NOISE_KEYS.isdisjoint(spec.require)
+    if full.datapath.input.is_pdm and not limited:
+        raise InputError(
+            "how much a PDM stream resolves depends on its modulator. State the bits, or add a limit such as "
+            'sqnr = "80 dB" under [require].',
+            "output.bits",
+        )
+    most_loss = 0.0 if limited else _output_loss(full) + DEFAULT_OUTPUT_LOSS_DB
 
     def with_bits(bits: int) -> Resolved:
-        return best_taps(trial, table, output.model_copy(update={"bits": bits}))
+        return build(output.model_copy(update={"bits": bits}))
 
     def enough(bits: int) -> bool:
         built = with_bits(bits)
@@ -223,7 +230,9 @@ def _other_word(
                 table.fraction_bits is not None
             )
         if tried_output is not output:
-            word = _fewest_output_bits(trial, found, free_output)[0].datapath.output
+            word = fewest_output_bits(trial.spec, partial(best_taps, trial, found), free_output)[
+                0
+            ].datapath.output
             changes.append(f"output.bits = {word.bits}")
             changes += [f"output.fraction_bits = {word.fraction_bits}"] * (output.fraction_bits is not None)
         return f"Use {' and '.join(changes)}"

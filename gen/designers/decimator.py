@@ -33,8 +33,11 @@ gain = 1  # full scale in, full scale out
 """
 
 
-class Keys(Table):
+class FactorKeys(Table):
     factor: int = Field(ge=2, le=limits.MAX_CASCADE_RATE_CHANGE, description="The whole change of rate.")
+
+
+class Keys(FactorKeys):
     bands: BandList = Field(
         description="As for `equiripple`, with limits, for the one equivalent filter at the high rate."
     )

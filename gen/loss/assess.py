@@ -1,39 +1,58 @@
 """Measures what fixed point costs, and checks each limit in the spec.
 
-Figures are computed for three *variants* of the taps: ``float``, as designed; ``rounded``, each to its
-nearest word; and ``fixed``, those in the hardware. Float against fixed is the loss, and rounded against fixed
-is what the quantizer's search won. The limits apply to ``fixed``.
+Figures are computed for each of the `variants` of the taps, and the limits apply to ``fixed``.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from typing import Literal
+from functools import partial
 
 import numpy as np
 
 from tapwright.gen.errors import located
 from tapwright.gen.figures import Figure, Plot
 from tapwright.gen.fixed.datapath import Datapath
-from tapwright.gen.fixed.fixed_filter import FixedFilter
-from tapwright.gen.fixed.formats import Weights, from_components, to_components
 from tapwright.gen.fixed.stage import Stage
 from tapwright.gen.loss.assessment import Assessment, Comparison, Overlay, Requirement
+from tapwright.gen.loss.cascade_figures import (
+    joint_figures,
+    stage_listing,
+    stage_plots,
+    whole_figures,
+    whole_plots,
+)
 from tapwright.gen.loss.noise import budget, noise_figures
+from tapwright.gen.loss.products import products_by_stage
 from tapwright.gen.loss.requirements import required
-from tapwright.gen.loss.response_figures import design_requirements, error_plot, response_figures
+from tapwright.gen.loss.response_figures import (
+    band_requirements,
+    design_requirements,
+    error_plot,
+    figure_requirements,
+    response_figures,
+)
+from tapwright.gen.loss.variants import (
+    Variant,
+    at_design_scale,
+    reference_of,
+    values_of,
+    weighing_of,
+    whole_response,
+)
 from tapwright.gen.loss.word_figures import format_listing, range_figures
 from tapwright.gen.loss.word_gain import word_gain
 from tapwright.gen.loss.word_notes import format_advice, format_notes, format_warnings
 from tapwright.gen.methods.response import Floats, decibels
 from tapwright.gen.model.band_centre import band_centre
+from tapwright.gen.model.kinds import model_of
 from tapwright.gen.spec.resolved import DesignedFilter, Resolved
 from tapwright.gen.spec.tables import LEEWAY_DB
 
-__all__ = ["Assessment", "assess", "compare", "measure", "requirements"]
+__all__ = ["Assessment", "Variant", "assess", "compare", "mask_requirements", "measure", "requirements"]
 
-Variant = Literal["float", "rounded", "fixed"]
+_WHOLE = "cascade"  # stands for a stage's name, in what is said of all of them
 
 
 def assess(resolved: Resolved) -> Assessment:
@@ -41,8 +60,7 @@ def assess(resolved: Resolved) -> Assessment:
     filters = resolved.filters
     notes = [*resolved.spec.context.notes, *resolved.notes, *_search_notes(resolved)]
     warnings, advice, output = list(resolved.warnings), [], resolved.spec.output
-    input_rate = resolved.spec.context.sample_rate
-    tap_rate = input_rate and input_rate * resolved.datapath.first.core.interpolate
+    cascade = resolved.cascade
     for designed in filters:
         notes += [*designed.design.notes, *format_notes(designed, output)]
         warnings += [*designed.design.warnings, *format_warnings(designed, output)]
@@ -50,9 +68,10 @@ def assess(resolved: Resolved) -> Assessment:
     return Assessment(
         figures=compare(resolved),
         requirements=requirements(resolved),
-        plots=tuple(overlay for designed in filters for overlay in _overlays(designed, tap_rate)),
+        plots=(*_whole_overlays(resolved), *_stage_overlays(resolved)),
         listings=(
             format_listing(resolved),
+            *((stage_listing(resolved.datapath), *cascade.listings) if cascade else ()),
             *(listing for designed in filters for listing in designed.design.listings),
         ),
         notes=tuple(dict.fromkeys([*advice, *notes])),
@@ -89,10 +108,19 @@ def measure(resolved: Resolved, variant: Variant = "fixed") -> list[Figure]:
 
 def requirements(resolved: Resolved, variant: Variant = "fixed") -> tuple[Requirement, ...]:
     """Check the designs' own limits and those of ``[require]``, less any that `variant` has no figure for."""
-    held = []
-    for designed in resolved.filters:
-        held += design_requirements(designed, _at_design_scale(designed, variant))
-    table = resolved.spec.require
+    held, table, cascade = mask_requirements(resolved, variant), resolved.spec.require, resolved.cascade
+    for stage in resolved.datapath.stages:
+        place, model = cascade.tables[stage.name] if cascade else stage.name, model_of(stage)
+        own = [
+            limit
+            for designed in map(resolved.designed, stage.filters)
+            for limit in design_requirements(designed, at_design_scale(designed, variant), place)
+        ]
+        if cascade:
+            own = [replace(limit, label=f"{stage.title}: {limit.label}") for limit in own]
+        held += own + figure_requirements(place, model.limits(), {each.key: each for each in model.figures()})
+    if cascade:
+        table = {key: limit for key, limit in table.items() if key != "bands"}
     if table:
         figures = measure(resolved, variant)
         if variant != "fixed":
@@ -101,6 +129,13 @@ def requirements(resolved: Resolved, variant: Variant = "fixed") -> tuple[Requir
         with located(file=resolved.spec.source):
             held += required(table, figures)
     return tuple(held)
+
+
+def mask_requirements(resolved: Resolved, variant: Variant = "fixed") -> list[Requirement]:
+    """The limits on the one filter that a cascade equals."""
+    if not (resolved.cascade and resolved.cascade.bands):
+        return []
+    return band_requirements(resolved.cascade.bands_table, [whole_response(resolved, variant).levels])
 
 
 def _staged_figures(resolved: Resolved, variant: Variant) -> list[tuple[str, Figure]]:
@@ -115,26 +150,34 @@ def _staged_figures(resolved: Resolved, variant: Variant) -> list[tuple[str, Fig
                 figure = replace(figure, key=key, label=f"{stage.title}: {figure.label}")
             found.setdefault(figure.key, (stage.name, figure))
 
-    def weighing(filter: FixedFilter) -> tuple[Weights, Weights]:
-        return _reference(resolved.designed(filter), variant), _values(resolved.designed(filter), variant)
+    def add_for_all(figures: Iterable[Figure]) -> None:
+        name = _WHOLE if in_cascade else datapath.first.name
+        found.update({figure.key: (name, figure) for figure in figures if figure.key not in found})
 
-    add(datapath.first, _centre_figures(datapath))
+    in_cascade = resolved.cascade is not None
+    if in_cascade:
+        add_for_all(whole_figures(whole_response(resolved, variant)))
+    add_for_all(_centre_figures(datapath))
     for stage in datapath.stages:
         filters = [resolved.designed(filter) for filter in stage.filters]
+        add(stage, model_of(stage).figures())
         for designed in filters:
             # Coarse taps may have no response at all where a figure divides by it.
             with np.errstate(divide="ignore", invalid="ignore"):
-                add(stage, designed.design.figures(_at_design_scale(designed, variant)), not designed.in_line)
+                own = designed.design.figures(at_design_scale(designed, variant))
+                add(stage, own, in_cascade or not designed.in_line)
                 if designed.in_line:
-                    reference = None if variant == "float" else _reference(designed, variant)
-                    add(stage, response_figures(designed, _values(designed, variant), reference))
+                    reference = None if variant == "float" else reference_of(designed, variant)
+                    add(
+                        stage, response_figures(designed, values_of(designed, variant), reference), in_cascade
+                    )
         if stage is datapath.first and variant != "float":
-            add(stage, noise_figures(datapath.input, budget(datapath, weighing)))
+            add_for_all(noise_figures(datapath.input, budget(datapath, weighing_of(resolved, variant))))
         for designed in filters:
             if designed.in_line and variant == "fixed":
-                add(stage, range_figures(designed))
+                add(stage, range_figures(designed), in_cascade)
     if variant == "fixed":
-        add(datapath.first, [word_gain(resolved), *_search_figures(resolved)])
+        add_for_all([word_gain(resolved), *_work_figures(resolved), *_search_figures(resolved)])
     return list(found.values())
 
 
@@ -152,8 +195,20 @@ def _centre_figures(datapath: Datapath) -> Iterator[Figure]:
         )
 
 
+def _work_figures(resolved: Resolved) -> Iterator[Figure]:
+    datapath = resolved.datapath
+    if resolved.cascade:
+        yield from joint_figures(datapath)
+    if resolved.cascade or (
+        datapath.core.kind == "stream" and datapath.core.decimate * datapath.core.interpolate > 1
+    ):
+        yield Figure(
+            "products_per_sample", "Products a sample", sum(products_by_stage(datapath)), "", "lower"
+        )
+
+
 def _search_figures(resolved: Resolved) -> Iterator[Figure]:
-    if resolved.spec.coefficients.floating_gain:
+    if resolved.spec.coefficients.floating_gain and not resolved.cascade:
         yield Figure("gain", "Gain over the design's", resolved.datapath.filter.coefficients.gain)
     if resolved.gap is not None and resolved.spec.coefficients.effort == "max":
         yield Figure("optimality_gap", "Error that other taps might still save", 100 * resolved.gap, "%")
@@ -161,7 +216,7 @@ def _search_figures(resolved: Resolved) -> Iterator[Figure]:
 
 def _search_notes(resolved: Resolved) -> list[str]:
     table = resolved.spec.coefficients
-    if table.method == "round" or table.effort != "max":
+    if table.method == "round" or table.effort != "max" or resolved.cascade:
         return []
     if resolved.gap is None:
         return ["The search gives no bound on how much better other taps could be."]
@@ -174,9 +229,9 @@ def _sqnr_given_up(resolved: Resolved, designed: DesignedFilter) -> Iterator[str
     """Say so, where the search has left a set of taps much further from float than rounding would."""
 
     def sqnr(variant: Variant) -> Floats:
-        ideal = _reference(designed, variant)
+        ideal = reference_of(designed, variant)
         axes = (1, 2) if designed.filter.core.traits.by_element else 2
-        norms = np.linalg.norm([ideal, _values(designed, variant) - ideal], axis=axes)
+        norms = np.linalg.norm([ideal, values_of(designed, variant) - ideal], axis=axes)
         return np.atleast_1d(decibels(norms[0]) - decibels(norms[1]))
 
     fixed, rounded = sqnr("fixed"), sqnr("rounded")
@@ -197,43 +252,50 @@ def _sqnr_given_up(resolved: Resolved, designed: DesignedFilter) -> Iterator[str
     yield f"The {whose} give up SQNR {reason}: {figures}."
 
 
-def _overlays(designed: DesignedFilter, sample_rate: float | None) -> Iterator[Overlay]:
-    def plots(variant: Variant) -> dict[str, Plot]:
-        weights = _at_design_scale(designed, variant)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            drawn = list(designed.design.plots(weights))
-        if variant != "float" and designed.filter.is_main:
-            drawn += error_plot(designed, weights, sample_rate)
-        return {plot.key: plot for plot in drawn}
-
-    searched = not np.array_equal(_values(designed, "rounded"), _values(designed, "fixed"))
-    ideal, rounded = plots("float"), plots("rounded") if searched else {}
-    for key, plot in plots("fixed").items():
-        name = key if designed.filter.is_main else f"{designed.filter.name}_{key}"
-        yield Overlay(name, ideal.get(key), rounded.get(key), plot, designed.filter.name)
+def _whole_overlays(resolved: Resolved) -> Iterator[Overlay]:
+    if resolved.cascade:
+        rate, searched = resolved.datapath.sample_rate, any(map(_is_searched, resolved.filters))
+        yield from _overlays(
+            lambda variant: whole_plots(whole_response(resolved, variant), rate), searched, _WHOLE, ""
+        )
+        for plot in stage_plots(whole_response(resolved, "fixed"), rate):
+            yield Overlay(plot.key, None, None, plot, _WHOLE)
 
 
-def _reference(designed: DesignedFilter, variant: Variant) -> Weights:
-    """The float weights that this variant stands for. Plain rounding never changes the gain."""
-    coefficients = designed.filter.coefficients
-    return coefficients.ideal if variant == "fixed" else coefficients.ideal / designed.floated_gain
+def _stage_overlays(resolved: Resolved) -> Iterator[Overlay]:
+    rate = resolved.spec.context.sample_rate
+    for stage in resolved.datapath.stages:
+        title = f"{stage.title}: " * (resolved.cascade is not None)
+        for plot in model_of(stage).plots(rate):
+            yield Overlay(f"{stage.name}_{plot.key}", None, None, plot, stage.name)
+        rate = rate and rate * stage.core.interpolate
+        for designed in map(resolved.designed, stage.filters):
+            name, plots = designed.filter.name, partial(_filter_plots, designed, rate, title)
+            yield from _overlays(
+                plots, _is_searched(designed), name, f"{name}_" * (not designed.filter.is_main)
+            )
+        rate = rate and rate / stage.core.decimate
 
 
-def _values(designed: DesignedFilter, variant: Variant) -> Weights:
-    coefficients = designed.filter.coefficients
-    if variant == "fixed":
-        return coefficients.values
-    ideal, word = _reference(designed, variant), coefficients.format
-    if variant == "float":
-        return ideal
-    mirrored = (ideal + designed.design.symmetry.mirror(ideal)) / 2
-    words = np.rint(np.ldexp(to_components(mirrored, word.complex), word.fraction_bits))
-    return np.asarray(from_components(np.clip(words, word.lowest, word.highest)) * 2.0**-word.fraction_bits)
+def _filter_plots(
+    designed: DesignedFilter, tap_rate: float | None, title: str, variant: Variant
+) -> list[Plot]:
+    weights = at_design_scale(designed, variant)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        drawn = list(designed.design.plots(weights))
+    if variant != "float" and designed.filter.is_main:
+        drawn += error_plot(designed, weights, tap_rate)
+    return [replace(plot, title=title + plot.title) for plot in drawn]
 
 
-def _at_design_scale(designed: DesignedFilter, variant: Variant) -> Weights:
-    """The variant's taps at the designer's scale: a floating gain or an added binary point is undone."""
-    if variant == "float":
-        return designed.design.weights
-    scale = float(np.abs(designed.design.weights).max() / np.abs(_reference(designed, variant)).max())
-    return np.asarray(_values(designed, variant) * scale)
+def _is_searched(designed: DesignedFilter) -> bool:
+    return not np.array_equal(values_of(designed, "rounded"), values_of(designed, "fixed"))
+
+
+def _overlays(
+    plots: Callable[[Variant], Iterable[Plot]], searched: bool, stage: str, prefix: str
+) -> Iterator[Overlay]:
+    ideal = {plot.key: plot for plot in plots("float")}
+    rounded = {plot.key: plot for plot in plots("rounded")} if searched else {}
+    for plot in plots("fixed"):
+        yield Overlay(prefix + plot.key, ideal.get(plot.key), rounded.get(plot.key), plot, stage)

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Mapping, Sequence
+
 import numpy as np
 
-from tapwright.gen.design import Design
+from tapwright.gen.design import Level
 from tapwright.gen.figures import Figure, Plot
 from tapwright.gen.fixed.formats import Weights
 from tapwright.gen.loss.assessment import Requirement
@@ -27,37 +29,45 @@ def response_figures(designed: DesignedFilter, values: Weights, reference: Weigh
     return figures
 
 
-def design_requirements(designed: DesignedFilter, weights: Weights) -> list[Requirement]:
-    """The limits that the stage's own table sets, on its bands or on its figures."""
+def design_requirements(designed: DesignedFilter, weights: Weights, table: str) -> list[Requirement]:
+    """The limits that the stage's own `table` sets, on its bands or on its figures."""
     design = designed.design
-    held = _band_requirements(designed.filter.name, design, weights)
+    if design.levels:
+        held = band_requirements(table, [design.levels(weights)])
+    else:
+        limited = any(band.ripple_db is not None or band.attenuation_db is not None for band in design.bands)
+        held = band_requirements(table, [band_levels(taps, design.bands) for taps in weights if limited])
     with np.errstate(divide="ignore", invalid="ignore"):
         figures = {figure.key: figure for figure in design.figures(weights)} if design.limits else {}
-    for key, limit in design.limits:
+    return held + figure_requirements(table, design.limits, figures)
+
+
+def figure_requirements(
+    table: str, limits: Iterable[tuple[str, float]], figures: Mapping[str, Figure]
+) -> list[Requirement]:
+    held = []
+    for key, limit in limits:
         figure = figures[key]
         assert figure.better
-        value = float(figure.value)
         held.append(
             Requirement(
-                f"{designed.filter.name}.{key}", figure.label, figure.unit, figure.better, limit, value
+                f"{table}.{key}", figure.label, figure.unit, figure.better, limit, float(figure.value)
             )
         )
     return held
 
 
-def _band_requirements(table: str, design: Design, weights: Weights) -> list[Requirement]:
+def band_requirements(table: str, levels: Sequence[Sequence[Level]]) -> list[Requirement]:
     """Check each ripple and attenuation that a band states, against the set that does worst."""
-    if not any(band.ripple_db is not None or band.attenuation_db is not None for band in design.bands):
-        return []
-    levels = [band_levels(taps, design.bands) for taps in weights]
     held = []
-    for index, band in enumerate(design.bands):
+    for of_each_set in zip(*levels, strict=True):
+        band = of_each_set[0].band
         key, name = f"{table}.bands[{band.place}]", f"Band {band.place}"
         if band.ripple_db is not None:
-            ripple = max(own[index].ripple_db if own[index].greatest else np.inf for own in levels)
+            ripple = max(level.ripple_db if level.greatest else np.inf for level in of_each_set)
             held.append(Requirement(f"{key}.ripple", f"{name} ripple", "dB", "lower", band.ripple_db, ripple))
         if band.attenuation_db is not None:
-            depth = min(own[index].attenuation_db for own in levels)
+            depth = min(level.attenuation_db for level in of_each_set)
             held.append(
                 Requirement(
                     f"{key}.attenuation", f"{name} attenuation", "dB", "higher", band.attenuation_db, depth

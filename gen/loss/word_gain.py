@@ -11,6 +11,7 @@ from tapwright.gen.fixed.core import Core
 from tapwright.gen.fixed.fixed_filter import FixedFilter
 from tapwright.gen.fixed.formats import Format, Weights
 from tapwright.gen.fixed.stage import Stage
+from tapwright.gen.loss.whole_response import WholeResponse
 from tapwright.gen.methods.in_band import gain_for, in_band_signal
 from tapwright.gen.methods.response import decibels
 from tapwright.gen.spec.resolved import Resolved
@@ -18,7 +19,11 @@ from tapwright.gen.spec.resolved import Resolved
 
 def word_gain(resolved: Resolved) -> Figure:
     path = resolved.datapath
-    gain = stages_gain(path.stages, resolved.designs) * path.input.full_scale / path.output.full_scale
+    if resolved.cascade:
+        gain = WholeResponse(path.stages, resolved.designs, resolved.cascade.bands).gain
+    else:
+        gain = stages_gain(path.stages, resolved.designs)
+    gain *= path.input.full_scale / path.output.full_scale
     return Figure("word_gain", "Word gain, full scale to full scale", float(decibels(gain)), "dB")
 
 

@@ -131,9 +131,9 @@ class Quantizer:
         return Quantized(coefficients, float(self._given_up_db(found).max()), found.gap)
 
 
-def quantize(design: Design, table: CoefficientsTable) -> Quantized:
+def quantize(design: Design, table: CoefficientsTable, gain: float | None = None) -> Quantized:
     """Find the integer taps that `table` asks for, where no limit has a say."""
-    return Quantizer(design, table).taps(table.method)
+    return Quantizer(design, table, gain).taps(table.method)
 
 
 def symmetry_of(design: Design) -> Symmetry:

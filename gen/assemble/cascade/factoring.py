@@ -1,0 +1,184 @@
+"""Finds the cheapest stages for a change of rate: estimates every factoring, and designs the best few in full.
+
+Stages are listed from the high rate to the low, whichever way the signal goes.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Literal
+
+from tapwright.gen import limits
+from tapwright.gen.assemble.cascade.settling import MARGINS_DB
+from tapwright.gen.errors import InputError
+from tapwright.gen.fixed.cic import boxcars
+from tapwright.gen.fixed.core import Core
+from tapwright.gen.fixed.pace import cores_in_a_row, pace, period
+from tapwright.gen.loss.products import folded_products
+from tapwright.gen.methods.multirate.chain import Chain, Link
+from tapwright.gen.methods.multirate.estimates import Mask
+from tapwright.gen.methods.multirate.joint_fit import JointFit, Slot
+
+_MOST_FILTERS = 5
+_MOST_DESIGNED, _MOST_TRIED = 8, 24
+_HOPELESS = 1.35  # an estimate this many times the best cost is not worth a design
+_LONG = 1500  # taps, from where a design takes seconds
+_ADDER_BITS_A_MULTIPLIER = 3000
+
+
+@dataclass(frozen=True)
+class Part:
+    kind: Literal["cic", "halfband", "equiripple"]
+    factor: int
+    size: int  # a CIC's order, or a filter's taps
+    products: int = 0  # for each sample at its low rate
+
+
+@dataclass(frozen=True)
+class Candidate:
+    parts: tuple[Part, ...]
+    multipliers: int
+    products: float  # on one rail, for each sample at the high rate
+    adder_bits: int  # of the CIC
+    cost: float
+    designed: bool = False  # in full, and not only estimated
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    mask: Mask
+    whole: Core
+    rails: int
+    input_bits: int
+    cic: bool | None
+
+    def candidates(self) -> list[Candidate]:
+        """Those that were designed and meet the mask, cheapest first, and then the one-filter estimate."""
+        estimated = sorted(filter(None, map(self._costed, self._factorings())), key=lambda each: each.cost)
+        found: list[Candidate] = []
+        # The best of each shape comes first, since estimates of one shape err alike.
+        leaders = list({_shape(each): each for each in reversed(estimated)}.values())
+        queue = sorted(estimated, key=lambda each: each.cost * (1 if each in leaders else 1.08))
+        for guess in queue[:_MOST_TRIED]:
+            longest = max(part.size for part in guess.parts)
+            reach = 1.0 if longest > _LONG else _HOPELESS
+            if len(found) < _MOST_DESIGNED and not (found and guess.cost > reach * found[0].cost):
+                parts = self._designed(guess.parts)
+                if parts and (costed := self._costed(parts)):
+                    found = sorted([*found, replace(costed, designed=True)], key=lambda each: each.cost)
+        lone = [each for each in estimated if [part.kind for part in each.parts] == ["equiripple"]]
+        return found + lone * bool(found and all(_shape(each) != (False, 1) for each in found))
+
+    @property
+    def _factor(self) -> int:
+        return self.whole.decimate * self.whole.interpolate
+
+    def _factorings(self) -> Iterator[tuple[Part, ...]]:
+        filters = cache(lambda stride, most: list(self._filters(stride, most, filters)))
+        if not self.cic:
+            yield from filters(1, _MOST_FILTERS)
+        for rate in _divisors(self._factor) if self.cic is not False else ():
+            if order := self.mask.cic_order(rate):
+                cic = Part("cic", rate, order)
+                yield from ((cic, *rest) for rest in filters(rate, _MOST_FILTERS - 2))
+                if rate == self._factor:
+                    # Alone it may be flat enough, and otherwise a filter at the low rate can flatten it.
+                    yield from [(cic,)] * (
+                        self.mask.cic_droop(rate, order) > 1 - 2 * self.mask.rooms[0] / self.mask.peak
+                    )
+                    yield cic, _estimate("equiripple", 1, self.mask.last_taps(rate))
+
+    def _filters(self, stride: int, most: int, rest: object) -> Iterator[tuple[Part, ...]]:
+        """Every way to make the change of rate that remains at this stride, with up to `most` filters."""
+        mask = self.mask
+        for factor in _divisors(self._factor // stride):
+            last = stride * factor == self._factor
+            lengths = {"equiripple": mask.last_taps(stride) if last else mask.early_taps(stride, factor)}
+            if last and (mask.pass_edge + mask.stop_edge) * stride > 1:
+                continue
+            if factor == 2:
+                lengths["halfband"] = mask.halfband_taps(stride, last)
+            for kind, taps in lengths.items():
+                if taps <= limits.MAX_SOLVED_TAPS and (last or most > 1):
+                    part = _estimate(kind, factor, taps)
+                    yield from (
+                        [(part,)] if last else ((part, *more) for more in rest(stride * factor, most - 1))
+                    )  # type: ignore[operator]
+
+    def _costed(self, parts: tuple[Part, ...]) -> Candidate | None:
+        """The hardware that these parts take. None if the core's beats do not suit their factors.
+
+        Multipliers are what a device runs out of. Products stand for the power and the memory that keep them
+        busy, and a CIC's adders count for a little.
+        """
+        rises = self.whole.interpolate > 1
+        try:
+            cores = cores_in_a_row(
+                self.whole,
+                [(part.factor, 1) if rises else (1, part.factor) for part in parts[:: -1 if rises else 1]],
+            )
+        except InputError:
+            return None
+        multipliers, products, adder_bits, stride = 0, 0.0, 0, 1
+        for part, core in zip(parts, cores[:: -1 if rises else 1], strict=True):
+            stride *= part.factor
+            slow_samples = period(core)[0] * core.samples_per_clock / core.decimate
+            multipliers += math.ceil(part.products * self.rails * slow_samples / pace(core)[1] - 1e-9)
+            products += part.products / stride
+            if part.kind == "cic":
+                bits = self.input_bits + math.ceil(part.size * math.log2(part.factor))
+                adder_bits = (
+                    2 * part.size * bits * self.rails * max(core.samples_per_clock, core.output_lanes)
+                )
+        cost = multipliers + products * self.rails + adder_bits / _ADDER_BITS_A_MULTIPLIER
+        return Candidate(parts, multipliers, products, adder_bits, cost)
+
+    def _designed(self, parts: tuple[Part, ...]) -> tuple[Part, ...] | None:
+        """The parts at the sizes that meet the mask in float. A CIC's order may have to rise."""
+        if parts[0].kind != "cic":
+            return self._fitted(parts, ())
+        for order in range(parts[0].size, min(parts[0].size + 2, limits.MAX_CIC_ORDER) + 1):
+            rate = parts[0].factor
+            droop = Link(boxcars(order, rate).astype(float) / float(rate) ** order)
+            if (rest := self._fitted(parts[1:], (droop,), rate)) is not None:
+                return replace(parts[0], size=order), *rest
+        return None
+
+    def _fitted(
+        self, parts: tuple[Part, ...], given: tuple[Link, ...], stride: int = 1
+    ) -> tuple[Part, ...] | None:
+        slots = []
+        for part in parts:
+            slots.append(
+                Slot(stride, part.factor, part.kind == "halfband", frugal=self.whole.interpolate == 1)
+            )
+            stride *= part.factor
+        joint = JointFit(self.mask, given, slots)
+        if (lengths := joint.shortest(MARGINS_DB[0])) is None:
+            return None
+        taps = [fitted.taps for fitted in joint.at(lengths)]
+        chain = Chain((*given, *(Link(own, slot.stride) for own, slot in zip(taps, slots, strict=True))))
+        levels = chain.scaled(1 / chain.passband_gain(self.mask.bands)).levels(self.mask.bands)
+        if not all(replace(level, reference=level.reference * 0.99).met for level in levels):
+            return None
+        return tuple(
+            replace(part, size=len(own), products=folded_products(own))
+            for part, own in zip(parts, taps, strict=True)
+        )
+
+
+def _estimate(kind: str, factor: int, taps: float) -> Part:
+    products = math.ceil((taps + 1) / 4 if kind == "halfband" else taps / 2)
+    return Part(kind, factor, math.ceil(taps), products)  # type: ignore[arg-type]
+
+
+def _shape(candidate: Candidate) -> tuple[bool, int]:
+    return candidate.parts[0].kind == "cic", len(candidate.parts)
+
+
+@cache
+def _divisors(number: int) -> list[int]:
+    return [divisor for divisor in range(2, min(number, limits.MAX_RATE_CHANGE) + 1) if number % divisor == 0]

@@ -1,0 +1,92 @@
+"""Makes stages of steps, and sizes the words between them.
+
+None of those words can overflow. Each keeps so many fraction bits that all their roundings together add
+little to the noise that the input's own quantization leaves at the output.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+from tapwright.gen.assemble.cascade.steps import Step
+from tapwright.gen.errors import InputError, located
+from tapwright.gen.fixed.core import Core
+from tapwright.gen.fixed.formats import Format, plain
+from tapwright.gen.fixed.stage import Stage
+from tapwright.gen.loss.noise import rounding_error
+from tapwright.gen.loss.whole_response import journey_of
+from tapwright.gen.methods.multirate.hops import white_noise_powers
+from tapwright.gen.spec.tables import OutputTable
+
+ADDED_NOISE_DB = 0.09
+_AMPLE = OutputTable(bits=64)
+_FINEST_FOR_PDM = 23  # fraction bits
+
+
+def ample_stages(
+    steps: Sequence[Step], cores: Sequence[Core], input: Format, output: OutputTable
+) -> list[Stage]:
+    """With words so wide that they lose nothing to speak of, for measuring the response."""
+    stages = list[Stage]()
+    for step, core, kept in zip(steps, cores, _rails(steps, input, output), strict=True):
+        stages.append(
+            step.stage(plain(stages[-1].output) if stages else input, core, _AMPLE.model_copy(update=kept))
+        )
+    return stages
+
+
+def sized_stages(
+    steps: Sequence[Step], cores: Sequence[Core], input: Format, output: OutputTable
+) -> list[Stage]:
+    ample = ample_stages(steps, cores, input, output)
+    gains = white_noise_powers(journey_of(ample)).gains
+    if input.is_pdm:
+        # Its noise is shaped out of the band, so the output's own rounding is the measure.
+        stated = output.fraction_bits if output.fraction_bits is not None else _FINEST_FOR_PDM
+        floor = ample[-1].output.components * 4.0 ** -min(stated, _FINEST_FOR_PDM) / 12
+    else:
+        floor = gains[0] * input.components * 4.0**-input.fraction_bits / 12
+    allowed = floor * (10 ** (ADDED_NOISE_DB / 10) - 1)
+    stages, rails = list[Stage](), _rails(steps, input, output)
+    for index, (step, core) in enumerate(zip(steps[:-1], cores, strict=False)):
+        bits = step.output_bits
+        if bits is None:
+            wide = step.stage(input, core, _AMPLE.model_copy(update=rails[index]))
+            reach = gains[index + 1] * wide.output.components
+            share = allowed / sum(later.output_bits is None for later in steps[index:-1])
+            fraction_bits, noise = _fraction_bits(wide.shift + wide.output.fraction_bits, reach, share)
+            with located(table=step.table):
+                bits = step.stage(
+                    input, core, OutputTable(fraction_bits=fraction_bits, **rails[index])
+                ).output.bits
+            allowed -= noise
+        stages.append(step.stage(input, core, OutputTable(bits=bits, **rails[index])))
+        input = plain(stages[-1].output)
+    try:
+        return [*stages, steps[-1].stage(input, cores[-1], output.model_copy(update=rails[-1]))]
+    except InputError as error:
+        error.key = f"output.{error.key}" if error.key in OutputTable.model_fields else error.key
+        raise
+
+
+def _fraction_bits(exact: int, reach: float, allowed: float) -> tuple[int, float]:
+    """The fewest of a sum's `exact` fraction bits whose rounding adds no more than `allowed`, and what it adds."""
+    start = math.floor(math.log(reach / 12 / allowed, 4)) if reach > 0 and allowed > 0 else exact
+    for fraction_bits in range(start, exact):
+        if (
+            noise := reach * rounding_error(exact - fraction_bits, "half_even")[1] * 4.0**-fraction_bits
+        ) <= allowed:
+            return fraction_bits, noise
+    return exact, 0.0
+
+
+def _rails(steps: Sequence[Step], input: Format, output: OutputTable) -> list[dict[str, bool | None]]:
+    """For a real output, Q is dropped as soon as no later stage needs it."""
+    mixing = [index for index, step in enumerate(steps) if step.mixes_rails]
+    if output.complex and not (input.complex or mixing):
+        raise InputError(
+            "real samples and real taps give no Q. Remove this key, or set input.complex.", "output.complex"
+        )
+    first_real = max(mixing, default=0) if output.complex is False else len(steps)
+    return [{"complex": False if index >= first_real else None} for index in range(len(steps))]

@@ -1,0 +1,51 @@
+"""Resolves a spec whose ``[filter]`` is one design: a lone filter, a radar receiver, or one stage of a cascade."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from tapwright.gen.assemble.open_length import settle_length
+from tapwright.gen.assemble.trial import WordLengthTrial, meets
+from tapwright.gen.assemble.wordlength import DEFAULT_OUTPUT_LOSS_DB, Progress, settle
+from tapwright.gen.loss.assess import measure
+from tapwright.gen.quantize.quantizer import Quantized
+from tapwright.gen.spec.resolved import Resolved
+from tapwright.gen.spec.tables import Spec
+
+
+def resolve_filter(spec: Spec, tell: Progress) -> Resolved:
+    trial = WordLengthTrial(spec)
+    table, output = trial.spec.coefficients, trial.spec.output
+    notes = []
+    if trial.design.open_lengths:
+        settled = settle_length(trial, table, output, tell)
+        if refusal := settled.refusal():
+            raise refusal
+        trial, notes = settled.trial, [settled.note]
+    built = settle(trial, table, output, tell)
+    return built.noting(*notes).warning(*_headroom_warnings(trial, built))
+
+
+def _headroom_warnings(trial: WordLengthTrial, built: Resolved) -> Iterator[str]:
+    """An output that is sized for any loadable taps leaves the designed ones only its lower bits."""
+    taps, output = built.datapath.filter.coefficients, trial.spec.output
+    if (
+        not taps.reloadable
+        or trial.input.is_pdm
+        or not isinstance(output.bits, int)
+        or output.gain
+        or output.fraction_bits is not None
+    ):
+        return
+    unloadable = trial.build(trial.spec.coefficients, output, Quantized(replace(taps, reloadable=False), 0.0))
+    loss, least = (
+        next(figure.value for figure in measure(each) if figure.key == "snr_loss")
+        for each in (built, unloadable)
+    )
+    if loss - least > DEFAULT_OUTPUT_LOSS_DB or (meets(unloadable) and not meets(built)):
+        yield (
+            f"The output's headroom for any loadable taps raises the SNR loss to {loss:.2f} dB, from "
+            f"{least:.2f} dB. If the taps that you load are no larger than these, set output.fraction_bits = "
+            f"{unloadable.datapath.output.fraction_bits}, or state output.gain."
+        )
