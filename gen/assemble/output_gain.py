@@ -16,6 +16,7 @@ from tapwright.gen.fixed.formats import Format
 from tapwright.gen.spec.tables import CoefficientsTable, OutputTable, Spec
 
 _NEAR_ENOUGH_DB = 0.02
+_PDM_OUTPUT_BITS = 24
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ def with_gain_settled(spec: Spec, input: Format) -> tuple[Spec, list[str]]:
     if output.gain is None:
         return spec, []
     if output.bits is None:
-        output = output.model_copy(update={"bits": input.bits})
+        output = output.model_copy(update={"bits": _PDM_OUTPUT_BITS if input.is_pdm else input.bits})
     elif output.bits == "auto" and output.fraction_bits is not None:
         bits = output.fraction_bits + input.bits - input.fraction_bits
         output = output.model_copy(update={"bits": min(max(bits, 2), limits.MAX_OUTPUT_BITS)})
@@ -40,6 +41,16 @@ def with_gain_settled(spec: Spec, input: Format) -> tuple[Spec, list[str]]:
         warnings.append("floating_gain does nothing while output.gain states the gain. Remove one of them.")
         spec = replace(spec, coefficients=spec.coefficients.changed(floating_gain=False))
     return replace(spec, output=output), warnings
+
+
+def near_power_of_two(gain: float) -> float:
+    """Taps that are meant for a power of two keep their words, and so any that need no multiplier."""
+    octaves = math.log2(gain)
+    return (
+        2.0 ** round(octaves)
+        if abs(octaves - round(octaves)) * 20 * math.log10(2) < _NEAR_ENOUGH_DB
+        else gain
+    )
 
 
 def meeting_gain(
@@ -51,11 +62,7 @@ def meeting_gain(
         raise InputError(
             "the filter passes no signal, so no gain can be set. Remove this key.", "output.gain"
         )
-    # Taps that are meant for a power of two keep their words, and so any that need no multiplier.
-    octaves = math.log2(designed_gain)
-    if abs(octaves - round(octaves)) * 20 * math.log10(2) < _NEAR_ENOUGH_DB:
-        designed_gain = 2.0 ** round(octaves)
-    tap_gain = output.gain / designed_gain
+    tap_gain = output.gain / near_power_of_two(designed_gain)
     if output.bits is not None and output.fraction_bits is not None:
         return Gained(
             tap_gain * Format(output.bits, output.fraction_bits).full_scale / input.full_scale, output

@@ -14,6 +14,7 @@ from tapwright.gen.files.manifest import Manifest
 from tapwright.gen.fixed.datapath import Datapath
 from tapwright.gen.fixed.fixed_filter import FixedFilter
 from tapwright.gen.fixed.formats import shift_right
+from tapwright.sim.checks.pdm_ties import pdm_can_tie
 from tapwright.sim.checks.scoreboard import Expected, ExpectedPulses
 from tapwright.sim.checks.stage_checks import StageChecks
 from tapwright.sim.checks.stage_run import StageRun
@@ -94,9 +95,12 @@ class Tally:
         datapath = manifest.datapath
         peak = None  # the core's own input can be anything
         for each in checks:
-            for filter in each.stage.filters:
-                input_peak = peak if filter is each.stage else None
-                yield from self._filter_covers(filter, input_peak, alone=len(checks) == 1)
+            for filter in each.sums:
+                has_taps = filter in each.stage.filters
+                input_peak = peak if filter is each.stage or not has_taps else None
+                covers = self._filter_covers(filter, input_peak, alone=len(checks) == 1)
+                yield from (cover for cover in covers if has_taps or not cover.key.endswith("taps"))
+            yield from each.covers(self.counts, peak)
             peak = each.peak(peak)
         for key, label in (*_shell_events(manifest, interface), *_events(datapath, interface, checks)):
             yield Cover(key, label, int(self.counts[key]), 1)
@@ -154,6 +158,8 @@ class Tally:
             )
             # The sums are multiples of `step`, so the first tie among them is one too.
             first = math.lcm(step, half) if half % math.gcd(step, 2 * half) == 0 else math.inf
+            if stage.input.is_pdm and not stage.reloadable and not pdm_can_tie(stage):
+                first = math.inf
             for key, label, room in (
                 ("positive_ties", "above", greatest),
                 ("negative_ties", "below", -least),

@@ -101,7 +101,7 @@ def test_the_oscillator_takes_no_dsp_slice(clocks, multipliers, tmp_path):
 
 
 @pytest.mark.icarus
-@pytest.mark.parametrize(("seed", "length"), rows([(0, 1), (10, 2)], 20))
+@pytest.mark.parametrize(("seed", "length"), rows([(0, 1), (16, 2)], 20))
 def test_any_mixer_passes_the_regression(seed, length):
     verilog, manifest = emit(random_row(seed, length))
     run = verify_core(manifest, verilog, Options(simulator="icarus", samples=300))

@@ -54,7 +54,10 @@ CASES = [
     ("up", faults.wrong_point),
 ]
 # A pattern in the change, and why no port can show it.
-HARMLESS = {}
+HARMLESS = {
+    r"`mixing_taken`": "a stray turn has passed before the oscillator has the first beat's point",
+    r"`take` to .* oscillator_step_in_force": "with one channel, a step is used only on the next clock",
+}
 
 pytestmark = [pytest.mark.usefixtures("own_cache"), pytest.mark.icarus, pytest.mark.regress]
 
@@ -81,4 +84,4 @@ def test_each_mutant_is_caught_or_harmless(name, rule):
             listed = any(re.search(pattern, mutant.change) for pattern in HARMLESS)
             if verdict == DIFFERENT or not (verdict == SAME or listed):
                 unexplained.append((verdict, mutant.change))
-    assert unexplained == []
+    assert not unexplained, "\n".join(map(str, unexplained))
