@@ -34,8 +34,11 @@ class MixerInputs(HardInputs[Mixer]):
 
     def episodes(self, route: Route) -> Iterator[Episode]:
         mixer, signals, sweep = self.stage, route.signals, sweep_of(self.stage)
-        name = f"full scale at every phase of the {mixer.label}"
-        yield Episode(name, self._stepped(_loud(route, sweep.samples), sweep.mixer_step))
+        beats = self._stepped(_loud(route, sweep.samples), sweep.mixer_step)
+        if not route.index and mixer.core.interleaved > 1:
+            early = {name: values[:1] for name, values in beats.items()} | {"s_axis_tlast": np.ones(1, bool)}
+            yield Episode("reset just after an early tlast", early, linger=0)
+        yield Episode(f"full scale at every phase of the {mixer.label}", beats)
         if not route.index:
             for rail in range(mixer.output.components):
                 beats = signals.carried(partial(self._extremes, signals, rail), sweep.samples // 4 + 64)

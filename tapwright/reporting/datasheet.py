@@ -152,6 +152,12 @@ def behaviour(manifest: Manifest) -> Facts:
         when = "with s_axis_tuser" if stage.core.pulsed else "with every input beat"
         select = "SET_SELECT" if shell.has_registers else "set_select"
         facts.append(("Sets", f"{select} chooses one of {stage.selectable_sets}, and is read {when}."))
+    if any(stage.tunable for stage in path.stages):
+        port = "MIXER_STEP" if shell.has_registers else "mixer_step"
+        tuning = f"{port} is read with the input beat, and the phase runs on. 0 keeps the built frequency."
+        if not stage.tunable:
+            tuning += " A new step also reaches the samples that are still on their way to the mixer."
+        facts.append(("Tuning", tuning))
     if (gain := math.prod(filter.coefficients.gain for filter in path.filter_stages)) != 1:
         facts.append(("Gain", f"{gain:.8g} times the design's, chosen to fill the word."))
     return facts
