@@ -48,6 +48,11 @@ class Datapath:
     def output(self) -> OutputFormat:
         return self.stages[-1].output
 
+    @property
+    def is_cascade(self) -> bool:
+        """Whether it is a stream of several stages."""
+        return len(self.stages) > 1 and not self.first.core.pulsed
+
     @cached_property
     def core(self) -> Core:
         """The whole as one core: the first stage's, with the total change of rate."""

@@ -12,6 +12,8 @@ from tapwright.gen.errors import InputError
 from tapwright.gen.fixed.core import Core
 from tapwright.gen.fixed.whole import round_up
 
+_MOST_LANES = 8
+
 
 def period(core: Core) -> tuple[int, int]:
     """The fewest input beats that give a whole number of output beats, and that number."""
@@ -44,30 +46,61 @@ def needed_rate(core: Core, sample_rate: float, clock: float) -> Fraction:
     return ratio * core.interleaved / core.samples_per_clock
 
 
-def cores_in_a_row(whole: Core, changes: Sequence[tuple[int, int]]) -> list[Core]:
-    """A core for each stage of a stream, with all the clocks that its own rate leaves it.
+def output_pace(core: Core) -> Fraction:
+    """The clocks an output beat, at the core's full rate."""
+    return Fraction(pace(core)[1], period(core)[1])
 
-    `changes` has each stage's ``interpolate`` and ``decimate``. The first stage sets the pace, so it is
-    slowed where a later one would have to give more than a beat a clock.
+
+def cores_in_a_row(whole: Core, changes: Sequence[tuple[int, int]]) -> list[Core]:
+    """A core for each stage of a stream, with all the clocks that the stage before leaves it.
+
+    `changes` has each stage's ``interpolate`` and ``decimate``. Each stage keeps up with the one before at
+    that one's full rate, so a joint never holds more than one stage's burst. The first stage sets the pace,
+    and is slowed where a later one would have to give more than a beat a clock.
 
     >>> [core.clocks_per_sample for core in cores_in_a_row(Core(), [(1, 8), (1, 2), (1, 2)])]
     [1, 8, 16]
     >>> [core.clocks_per_sample for core in cores_in_a_row(Core(), [(2, 1), (2, 1), (8, 1)])]
     [32, 16, 8]
     """
-    cores, beats = list[Core](), [Fraction(1)]  # into each stage and out of the last, for each beat put in
+    first, *later = _with_lanes(whole, changes)
+    for clocks in range(whole.clocks_per_sample, limits.MAX_CLOCKS_PER_SAMPLE + 1):
+        cores = [replace(first, clocks_per_sample=clocks)]
+        for core in later:
+            left = output_pace(cores[-1])
+            most = min(limits.MAX_CLOCKS_PER_SAMPLE, limits.MAX_SCHEDULE_CLOCKS // period(core)[0])
+            if Fraction(*period(core)) * left < 1:
+                break
+            cores.append(replace(core, clocks_per_sample=min(int(left), most)))
+        else:
+            return cores
+    raise InputError(
+        f"these stages cannot keep up with each other within {limits.MAX_CLOCKS_PER_SAMPLE} clocks a sample. "
+        "Interpolate by less, or in another order.",
+        "stage",
+    )
+
+
+def _with_lanes(whole: Core, changes: Sequence[tuple[int, int]]) -> list[Core]:
+    """Each stage takes the beats of the one before as they are, since no joint packs or splits them."""
+    cores, lanes, key = list[Core](), whole.samples_per_clock, "core.samples_per_clock"
     for up, down in changes:
-        lanes = cores[-1].output_lanes if cores else whole.samples_per_clock
+        if lanes > _MOST_LANES:
+            raise InputError(
+                f"stage {len(cores)} would take {lanes} samples a beat, and the limit is {_MOST_LANES}. "
+                "Lower it, or interpolate later.",
+                key,
+            )
         cores.append(replace(whole, interpolate=up, decimate=down, samples_per_clock=lanes))
         check_beats(cores[-1])
-        taken, given = period(cores[-1])
-        beats.append(beats[-1] * given / taken)
-    if (busiest := max(beats)) > 1 / Fraction(*pace(cores[0])):
-        cores[0] = replace(cores[0], clocks_per_sample=math.ceil(busiest))
-    clocks_a_beat = 1 / Fraction(*pace(cores[0]))
-    for index, core in enumerate(cores[1:], 1):
-        most = min(limits.MAX_CLOCKS_PER_SAMPLE, limits.MAX_SCHEDULE_CLOCKS // period(core)[0])
-        cores[index] = replace(core, clocks_per_sample=min(int(clocks_a_beat / beats[index]), most))
+        lanes = cores[-1].output_lanes
+    up, down = map(math.prod, zip(*changes, strict=True))
+    if lanes != (due := replace(whole, interpolate=up, decimate=down).output_lanes):
+        raise InputError(
+            f"the output would need {due} samples a beat, but a stage that takes one sample a beat gives "
+            "only one. Interpolate before decimating, or use samples_per_clock = 1.",
+            key,
+        )
     return cores
 
 

@@ -6,10 +6,12 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tapwright.gen.fixed.datapath import Datapath
 from tapwright.gen.fixed.formats import Words
 from tapwright.gen.fixed.stage import Stage
+from tapwright.gen.fixed.whole import round_up
 from tapwright.gen.model.kinds import model_of
 from tapwright.gen.model.pieces import Arithmetic, Output, Pulse
 
@@ -32,7 +34,8 @@ def run_blocks(
 
 def stream_pieces(datapath: Datapath, blocks: Iterable[Words], set: int = 0) -> Iterator[Pulse]:
     """The blocks of a stream, cut short enough for the models."""
-    step = max(1, _MOST_OUTPUTS // (datapath.core.interpolate * datapath.core.interleaved))
+    core = datapath.core
+    step = round_up(max(1, _MOST_OUTPUTS // (core.interpolate * core.interleaved)), core.samples_per_clock)
     return (Pulse(block[at : at + step], set=set) for block in blocks for at in range(0, len(block), step))
 
 
@@ -63,7 +66,15 @@ class RunningStage:
         output = self._step(before, replace(piece, set=0, loaded=None, geometry=None))
         # An output carries the overflow flag of its newest input.
         newest = (self._given + np.arange(len(output.words))) * self._core.decimate // self._core.interpolate
-        overflow = output.overflow | before.overflow[newest - self._taken]
+        overflow = output.overflow | self._by_beat(before.overflow)[newest - self._taken]
         if not self._core.pulsed:
             self._taken, self._given = self._taken + len(before.words), self._given + len(output.words)
         return replace(output, overflow=overflow, status={**before.status, **output.status})
+
+    def _by_beat(self, flags: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """The samples of a beat share one flag."""
+        if self._core.samples_per_clock == 1 or not flags.any():
+            return flags
+        beats = (self._taken + np.arange(len(flags))) // self._core.samples_per_clock
+        starts = np.flatnonzero(np.diff(beats, prepend=-1))
+        return np.asarray(np.logical_or.reduceat(flags, starts)[beats - beats[0]])

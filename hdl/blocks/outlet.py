@@ -48,6 +48,10 @@ class Flow(Protocol):
     def buffered(self) -> Flow:
         """The kind to use for results that must be able to wait, or that come out of order."""
 
+    @property
+    def unbuffered(self) -> Flow:
+        """The kind for a stage that leaves its FIFO, if it needs one, to the row that it is in."""
+
     def held_back(self, m: Module, source: Any, clocks: int) -> Any:
         """The stream `source`, for a taker that is not ready for some beats until so many clocks later."""
 

@@ -128,7 +128,7 @@ class FilterUnit(wiring.Component):
         wire(m, sequencer, history, "take", "lag")
         wire(m, sequencer, factors, "swap", "adopt", "busy", "input_channel", "channel", "lag")
         wire(m, sequencer, sums, "restart", "turn_starts")
-        wire(m, sequencer, marks, "adopt", "last_channel")
+        wire(m, sequencer, marks, "adopt", "last_channel", "input_channel", "channel")
         wire(m, framing, marks, "completes_output", "is_first_bin", "is_last_bin")
 
         # The tick, at the rank where each block needs it.

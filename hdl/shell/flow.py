@@ -23,6 +23,10 @@ class BackPressure:
     def buffered(self) -> Flow:
         return self
 
+    @property
+    def unbuffered(self) -> Flow:
+        return Unbuffered()
+
     def held_back(self, m: Module, source: Any, clocks: int) -> Any:
         """The beats wait in the FIFO that they come from."""
         return source
@@ -36,6 +40,10 @@ class ValidOnly:
 
     latency = 0
     buffered: Flow = BackPressure()
+
+    @property
+    def unbuffered(self) -> Flow:
+        return Unbuffered()
 
     def held_back(self, m: Module, source: Any, clocks: int) -> Any:
         """No beat can wait, so all of them are delayed."""
@@ -51,6 +59,13 @@ class ValidOnly:
         return BareOutlet(shape)
 
 
+class Unbuffered(ValidOnly):
+    """Results leave as they are made, and the output's ``ready`` only says whether more work may start."""
+
+    def outlet(self, shape: ShapeLike, in_flight: int, sorting: bool = False) -> Outlet:
+        return OpenOutlet(shape)
+
+
 FLOWS: dict[FlowKind, Flow] = {"backpressure": BackPressure(), "valid": ValidOnly()}
 
 
@@ -61,6 +76,16 @@ class BareOutlet(Outlet):
         m = Module()
         m.d.comb += [self.output.valid.eq(self.write), Value.cast(self.output.payload).eq(self.payload)]
         m.d.comb += self.room.eq(1)
+        return m
+
+
+class OpenOutlet(Outlet):
+    """Only wires. Its room is its output's ``ready``, so what is under way when that falls still comes."""
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.d.comb += [self.output.valid.eq(self.write), Value.cast(self.output.payload).eq(self.payload)]
+        m.d.comb += self.room.eq(self.output.ready)
         return m
 
 

@@ -7,10 +7,11 @@ from typing import Any
 
 from tapwright.gen.files.manifest import Hardware
 from tapwright.hdl.fir.inventory import sample_ram_bits, structure_of
+from tapwright.hdl.stages.joints import Joint
 from tapwright.hdl.stages.stage_plan import StagePlan
 
 
-def hardware_of(plans: Sequence[StagePlan[Any]]) -> Hardware:
+def hardware_of(plans: Sequence[StagePlan[Any]], joints: Sequence[Joint]) -> Hardware:
     """The totals for a row of stages. The first one sets the pace."""
     timetables = [timetable for plan in plans for timetable in plan.timetables]
     other_multipliers = sum(plan.own_multipliers for plan in plans)
@@ -20,7 +21,7 @@ def hardware_of(plans: Sequence[StagePlan[Any]]) -> Hardware:
         structure += phrases if filter.is_main else [f"{filter.label}: {', '.join(phrases)}"]
     beats, clocks = plans[0].pace
     return Hardware(
-        latency=sum(plan.latency for plan in plans),
+        latency=sum(part.latency for part in (*plans, *joints)),
         multipliers=sum(timetable.multipliers for timetable in timetables) + other_multipliers,
         multiplier_bound=sum(timetable.bound for timetable in timetables) + other_multipliers,
         reload_delay=max((timetable.reload_delay for timetable in plans[0].timetables), default=0),

@@ -35,6 +35,14 @@ class FilterPlan(StagePlan[FixedFilter]):
         return self.timetables[0].input_wait
 
     @property
+    def output_spacing(self) -> int:
+        return self.timetables[0].output_spacing
+
+    @property
+    def sorts(self) -> bool:
+        return self.timetables[0].scatters
+
+    @property
     def ports(self) -> dict[str, wiring.Member]:
         return {} if self.earlier else control_members(self.timetables[0])
 

@@ -14,6 +14,7 @@ from tapwright.hdl.blocks.outlet import Flow
 from tapwright.hdl.stages.burst_stage import BurstPlan
 from tapwright.hdl.stages.cost import hardware_of
 from tapwright.hdl.stages.filter_stage import FilterPlan
+from tapwright.hdl.stages.joints import Joint, plan_joints
 from tapwright.hdl.stages.stage_plan import StagePlan
 
 PLANS: dict[type[Stage], type[StagePlan[Any]]] = {
@@ -29,12 +30,13 @@ class CorePlan:
     datapath: Datapath
     stages: tuple[StagePlan[Any], ...]
     hardware: Hardware
+    joints: tuple[Joint, ...] = ()  # one after each stage of a cascade
 
 
 def plan_core(datapath: Datapath, flow: Flow) -> CorePlan:
     stages: tuple[StagePlan[Any], ...] = ()
+    outlets = flow.unbuffered if datapath.is_cascade else flow
     for stage in datapath.stages:
-        # Range bins come no faster than a later stage takes them. A stream's outputs may come in bursts.
-        taken_at_once = datapath.core.pulsed or stage is datapath.stages[-1]
-        stages += (PLANS[type(stage)](stage, datapath, stages, flow if taken_at_once else flow.buffered),)
-    return CorePlan(datapath, stages, hardware_of(stages))
+        stages += (PLANS[type(stage)](stage, datapath, stages, outlets),)
+    joints = tuple(plan_joints(stages, flow)) if datapath.is_cascade else ()
+    return CorePlan(datapath, stages, hardware_of(stages, joints), joints)

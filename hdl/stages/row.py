@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from functools import reduce
-from itertools import pairwise
 from operator import and_
 from typing import Any
 
@@ -14,6 +13,7 @@ from amaranth.lib.wiring import In, Out
 from tapwright.hdl.blocks.beat_layouts import input_layout, output_layout
 from tapwright.hdl.blocks.ports import copy_fields, expose, join
 from tapwright.hdl.radar.stagger import StaggerCounter
+from tapwright.hdl.stages.joints import wire_joints
 from tapwright.hdl.stages.plans import CorePlan
 
 
@@ -53,8 +53,8 @@ class FilterCore(wiring.Component):
         return self._planned.hardware.multipliers
 
     def elaborate(self, platform: object) -> Module:
-        m, plans = Module(), self._planned.stages
-        backlogs = [plan.backlog for plan in plans[1:]] + [0]
+        m, plans, joints = Module(), self._planned.stages, self._planned.joints
+        backlogs = [joint.backlog for joint in joints] or [plan.backlog for plan in plans[1:]] + [0]
         stages = [plan.component(backlog) for plan, backlog in zip(plans, backlogs, strict=True)]
         for plan, stage in zip(plans, stages, strict=True):
             if plan.prefix:
@@ -66,9 +66,12 @@ class FilterCore(wiring.Component):
         self._share_input(m, [stages[0].input, *watching])
         if (sets := self._planned.datapath.stagger_sets) > 1:
             m.d.comb += stages[0].input.payload.tag.eq(self._stagger(m, sets))
-        for before, after in pairwise(stages):
-            join(m, after.input, before.output)
-        join(m, self.output, stages[-1].output)
+        sources, sinks = [stage.output for stage in stages], [stage.input for stage in stages[1:]]
+        if joints:
+            wire_joints(m, joints, sources, [*sinks, self.output])
+        else:
+            for source, sink in zip(sources, [*sinks, self.output], strict=True):
+                join(m, sink, source)
         return m
 
     def _share_input(self, m: Module, takers: list[Any]) -> None:

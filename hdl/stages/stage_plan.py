@@ -10,6 +10,7 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from tapwright.gen.fixed.datapath import Datapath
+from tapwright.gen.fixed.pace import period
 from tapwright.gen.fixed.stage import Stage
 from tapwright.hdl.blocks.beat_layouts import input_layout, output_layout
 from tapwright.hdl.blocks.outlet import Flow
@@ -53,13 +54,25 @@ class StagePlan(Generic[_Stage]):
 
     @property
     def pace(self) -> tuple[int, int]:
-        """The input rate that the stage sustains: so many beats in so many clocks."""
+        """The input rate that the stage sustains, and never exceeds: so many beats in so many clocks."""
         return 1, self.stage.core.clocks_per_sample
 
     @property
     def input_wait(self) -> int:
         """The most clocks for which the stage may keep a beat waiting, where beats come evenly at `pace`."""
         return 0
+
+    @property
+    def output_spacing(self) -> int:
+        """The fewest clocks from one output beat to the next. A decimator's channels come in a burst."""
+        core = self.stage.core
+        taken, given = period(core)
+        return max(1, core.clocks_per_sample * (taken if core.interleaved == 1 else 1) // given)
+
+    @property
+    def sorts(self) -> bool:
+        """Whether its outputs are made out of order, so that it ends in a FIFO whatever its `flow`."""
+        return False
 
     @property
     def backlog(self) -> int:

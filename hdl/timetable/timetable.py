@@ -10,6 +10,7 @@ from functools import cached_property
 from itertools import pairwise
 
 from tapwright.gen.fixed.fixed_filter import FixedFilter
+from tapwright.gen.fixed.pace import pace
 from tapwright.hdl.timetable.frame import Frame
 from tapwright.hdl.timetable.multipliers import Chain, Multiplier, Read
 from tapwright.hdl.timetable.pairing import Pairing
@@ -81,7 +82,7 @@ class Timetable:
         frame, channels = self.frame, self.interleaved
         if frame.deferred:
             return 0
-        takes, pace = set(frame.takes), Fraction(frame.ticks, len(frame.takes))
+        takes, even = set(frame.takes), Fraction(frame.ticks, len(frame.takes))
         turns = pairwise([0, *sorted(end + 1 for end in self.turn_ends)])
         clocks = [
             start * channels + (end - start) * channel
@@ -89,8 +90,20 @@ class Timetable:
             if start in takes
             for channel in range(channels)
         ]
-        strays = [clock - beat * pace for beat, clock in enumerate(clocks)]
+        strays = [clock - beat * even for beat, clock in enumerate(clocks)]
         return math.ceil(max(strays) - min(strays))
+
+    @property
+    def output_spacing(self) -> int:
+        """The fewest clocks from one output beat of a stream to the next."""
+        frame = self.frame
+        if self.scatters:
+            return 1
+        if frame.deferred:
+            return frame.ticks if self.interleaved > 1 else pace(self.stage.core)[1]
+        # The next channel's output is only one turn away.
+        marks = sorted(self.turn_ends) if self.interleaved > 1 else frame.gives
+        return min(later - earlier for earlier, later in pairwise([*marks, marks[0] + frame.ticks]))
 
     @cached_property
     def most_lag(self) -> int:
