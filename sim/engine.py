@@ -41,6 +41,7 @@ from tapwright.sim.wire.transfers import (
 VERILATOR_OPTIONS = ("--no-timing", "-O3", "--x-assign", "fast", "--x-initial", "fast")
 OPTIMIZATION = "-O2"
 _BLOCK_SAMPLES = 1 << 16  # small enough to stay in the processor's cache
+_BLOCK_OUTPUTS = 1 << 20  # since an interpolator's must fit in memory
 
 
 def run_stream(
@@ -59,7 +60,9 @@ def run_stream(
     with _started(manifest, verilog) as engine:
         if loaded is not None:
             engine.exchange({}, 0, 0, all_sets_transfers(datapath.filter, loaded), reset_after_loads=True)
-        for block in _in_whole_beats(blocks, lanes):
+        for block in _in_whole_beats(
+            blocks, lanes, max(1, min(_BLOCK_SAMPLES, _BLOCK_OUTPUTS // core.interpolate))
+        ):
             sent += len(block)
             due = datapath.output_count(sent) - given
             coming = datapath.output_count(round_up(sent, lanes)) - given
@@ -102,7 +105,7 @@ def run_pulses(manifest: Manifest, verilog: str | Path, pulses: Iterable[Pulse])
             yield replace(engine.output(rows, due * core.output_lanes, set), status=values)
 
 
-def _in_whole_beats(blocks: Iterable[Words], lanes: int) -> Iterator[Words]:
+def _in_whole_beats(blocks: Iterable[Words], lanes: int, most_beats: int) -> Iterator[Words]:
     """The same samples, in blocks of which only the last may end part-way through a beat."""
     left = None
     for block in blocks:
@@ -110,8 +113,8 @@ def _in_whole_beats(blocks: Iterable[Words], lanes: int) -> Iterator[Words]:
             block = np.concatenate([left, block])
         whole = len(block) - len(block) % lanes
         left = block[whole:]
-        for start in range(0, whole or 1, _BLOCK_SAMPLES * lanes):
-            yield block[start : min(whole, start + _BLOCK_SAMPLES * lanes)]
+        for start in range(0, whole or 1, most_beats * lanes):
+            yield block[start : min(whole, start + most_beats * lanes)]
     if left is not None and len(left):
         yield left
 

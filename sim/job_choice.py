@@ -14,10 +14,12 @@ from tapwright.gen.fixed.datapath import Datapath
 from tapwright.gen.fixed.whole import ceil_div
 from tapwright.sim.job import Job
 from tapwright.sim.simulators import SIMULATORS, check_simulator
+from tapwright.sim.stimulus.cascade.sizes import Sizes
 from tapwright.sim.tools.sources import Sources
 from tapwright.sim.wire.matching import PortOptions
 
 _GHDL_SAMPLES = 1_000
+_NOISE_CLOCKS = {"verilator": 1_000_000, "icarus": 10_000, "ghdl": _GHDL_SAMPLES}
 
 
 @dataclass(frozen=True)
@@ -69,13 +71,15 @@ def simulated_files(folder: Path, datapath: Datapath, options: Options) -> tuple
 
 def default_samples(datapath: Datapath, simulator: str) -> int:
     """Enough to measure the loss to about a tenth of a decibel, where that takes only seconds."""
+    if sizes := Sizes.of(datapath):
+        return sizes.noise(_NOISE_CLOCKS[simulator], measures=simulator == "verilator")
     if simulator == "ghdl":
         return _GHDL_SAMPLES
     core = datapath.core
     step = ceil_div(core.step, core.interpolate)
     wanted = max(20_000, 4_096 * step, 64 * core.bins * step * bool(datapath.stagger_sets))
     beats = max(core.clocks_per_sample, core.interpolate) * core.interleaved
-    return max(2_000, min(wanted, (1_000_000 if simulator == "verilator" else 10_000) // beats))
+    return max(2_000, min(wanted, _NOISE_CLOCKS[simulator] // beats))
 
 
 def jobs_for(manifest: Manifest, files: Sequence[str | Path], options: Options) -> tuple[Job, ...]:

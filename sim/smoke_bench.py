@@ -17,6 +17,7 @@ from tapwright.gen.fixed.whole import round_up
 from tapwright.gen.model.shell_ports import ports
 from tapwright.sim.wire.beats import from_beats, pack, to_beats
 from tapwright.sim.wire.bench import render
+from tapwright.sim.wire.interface import queue_clocks
 
 _CHECKED_BEATS = 32
 _MOST_WORDS = 1 << 21
@@ -59,7 +60,10 @@ def smoke_bench(manifest: Manifest, suffix: str = ".v") -> str | None:
         outputs=len(expected),
         first=first,
         answers=[row[::-1].tobytes().hex() for row in expected[first:]],
-        clocks=(beats + 2) * clocks_a_beat + 2 * hardware.latency + hardware.input_wait + 200,
+        clocks=(beats + 2) * clocks_a_beat
+        + 2 * (hardware.latency + queue_clocks(datapath))
+        + hardware.input_wait
+        + 200,
         verdict=f"PASS: {len(expected)} outputs came, and the last {len(expected) - first} are right",
     )
 

@@ -13,11 +13,12 @@ from numpy.typing import NDArray
 from tapwright.gen.fixed.core import Core
 from tapwright.gen.fixed.fixed_filter import FixedFilter
 from tapwright.gen.fixed.formats import Format, OutputFormat
-from tapwright.gen.fixed.pace import needed_rate
+from tapwright.gen.fixed.pace import needed_rate, pace, period
 from tapwright.gen.fixed.shell import Shell
 from tapwright.gen.fixed.stage import Stage
 from tapwright.gen.fixed.sums import output_count
 from tapwright.gen.fixed.symmetry import Symmetry
+from tapwright.gen.fixed.whole import ceil_div
 
 _Index = TypeVar("_Index", int, NDArray[Any])
 
@@ -102,6 +103,24 @@ class Datapath:
             span = (span - 1) * stage.core.interpolate + (stage.span - 1) * down + 1
             down *= stage.core.decimate
         return span
+
+    @property
+    def memory(self) -> int:
+        """How many samples one output depends on, or lie between two outputs if that is more."""
+        return ceil_div(max(self.span, self.core.decimate), self.core.interpolate)
+
+    @cached_property
+    def beat_paces(self) -> tuple[Fraction, ...]:
+        """The clocks a beat into each stage of a stream and out of the last, at the full rate."""
+        paces = [1 / Fraction(*pace(self.first.core))]
+        for stage in self.stages:
+            paces.append(paces[-1] * Fraction(*period(stage.core)))
+        return tuple(paces)
+
+    @property
+    def step(self) -> int:
+        """The input samples of a stream from one beat to the next, where its beats are furthest apart."""
+        return math.ceil(max(self.beat_paces) / self.beat_paces[0] * self.core.samples_per_clock)
 
     @property
     def runtime_geometry(self) -> bool:

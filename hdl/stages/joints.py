@@ -13,6 +13,7 @@ an interpolator, since that must be able to stop between the outputs of one inpu
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -43,17 +44,19 @@ def plan_joints(plans: Sequence[StagePlan[Any]], flow: Flow) -> Iterator[Joint]:
     stalls, run_latency = plans[0].datapath.shell.stalls, 0
     for plan, taker in zip(plans, [*plans[1:], None], strict=True):
         core, run_latency = plan.stage.core, run_latency + plan.latency
-        taken, given = period(core)
+        is_ratio = min(period(core)) > 1
         spacing = 1 if taker or stalls else _even_spacing(plans)
         beats, clocks = taker.pace if taker else (1, spacing)
         wait = taker.input_wait if taker else 0
         backlog = 0
         if wait or plan.output_spacing * beats < clocks:
             # One burst of the channels; a ratio's outputs also stray from an even pace by up to a beat.
-            backlog = core.interleaved * (1 + (min(taken, given) > 1)) + ceil_div(wait * beats, clocks)
+            backlog = core.interleaved * (1 + is_ratio) + ceil_div(wait * beats, clocks)
         in_flight = None
         if stalls and not plan.sorts and (backlog or not taker or _rises(taker)):
-            in_flight = backlog + ceil_div(run_latency, plan.output_spacing) + core.interleaved - 1
+            # A burst of the channels may be on its way out while the next is being worked on.
+            under_way = math.ceil(run_latency / output_pace(core)) + 2 * (core.interleaved - 1) + is_ratio
+            in_flight = max(backlog, under_way)
         elif backlog and not plan.sorts:
             in_flight = backlog // 2  # no half of it is kept for a stall
         yield Joint(plan, flow, backlog, in_flight, spacing if backlog else 1)

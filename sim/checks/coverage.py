@@ -13,7 +13,8 @@ import numpy as np
 from tapwright.gen.files.manifest import Manifest
 from tapwright.gen.fixed.datapath import Datapath
 from tapwright.gen.fixed.fixed_filter import FixedFilter
-from tapwright.gen.fixed.formats import shift_right
+from tapwright.gen.fixed.formats import narrowed_bits, shift_right
+from tapwright.gen.model.sensitivity import Reach, reach
 from tapwright.sim.checks.scoreboard import Expected, ExpectedPulses
 from tapwright.sim.checks.stage_checks import StageChecks
 from tapwright.sim.checks.stage_run import StageRun
@@ -21,6 +22,8 @@ from tapwright.sim.checks.verification import Cover
 from tapwright.sim.standalone.transcript import Transcript
 from tapwright.sim.wire.episode import Episode
 from tapwright.sim.wire.interface import Interface
+
+_NEAR = 0.99  # a mixer's words, and the phases that are tried, leave a later stage's reach that uncertain
 
 
 @dataclass
@@ -30,6 +33,7 @@ class Tally:
     counts: Counter[str] = field(default_factory=Counter)
     sets: set[tuple[str, int]] = field(default_factory=set)  # stage and set
     exposure: dict[str, tuple[int, int]] = field(default_factory=dict)
+    extremes: dict[str, tuple[int, int]] = field(default_factory=dict)  # each filter's least and greatest sum
 
     def count_episode(self, episode: Episode, expected: Expected, log: Transcript) -> None:
         if episode.loads:
@@ -69,6 +73,7 @@ class Tally:
         stage, sums = run.stage, run.output("fixed").sums
         if not sums.size:
             return
+        self._widen(stage.name, int(sums.min()), int(sums.max()))
         words = shift_right(sums, stage.shift, stage.output.rounding)
         found = {
             "above": words > stage.output.highest,
@@ -82,9 +87,15 @@ class Tally:
             found |= {"positive_ties": tie & (sums > 0), "negative_ties": tie & (sums < 0)}
         self.counts.update({f"{stage.name}.{key}": np.count_nonzero(mask) for key, mask in found.items()})
 
+    def _widen(self, name: str, *sums: int) -> None:
+        sums += self.extremes.get(name, ())
+        self.extremes[name] = min(sums), max(sums)
+
     def add(self, other: Tally) -> None:
         self.counts.update(other.counts)
         self.sets |= other.sets
+        for name, sums in other.extremes.items():
+            self._widen(name, *sums)
         for name, exposure in other.exposure.items():
             self.exposure[name] = max(exposure, self.exposure.get(name, exposure))
 
@@ -93,10 +104,11 @@ class Tally:
     ) -> Iterator[Cover]:
         datapath = manifest.datapath
         peak = None  # the core's own input can be anything
-        for each in checks:
+        for index, each in enumerate(checks):
             for filter in each.stage.filters:
                 input_peak = peak if filter is each.stage else None
-                yield from self._filter_covers(filter, input_peak, alone=len(checks) == 1)
+                linear = reach(datapath, index) if index and datapath.is_cascade else None
+                yield from self._filter_covers(filter, input_peak, linear, alone=len(checks) == 1)
             peak = each.peak(peak)
         for key, label in (*_shell_events(manifest, interface), *_events(datapath, interface, checks)):
             yield Cover(key, label, int(self.counts[key]), 1)
@@ -117,7 +129,9 @@ class Tally:
                 lengths=pulse.loaded is not None and pulse.loaded.shape[1] < taps and len(output.words) > 0,
             )
 
-    def _filter_covers(self, stage: FixedFilter, input_peak: float | None, alone: bool) -> Iterator[Cover]:
+    def _filter_covers(
+        self, stage: FixedFilter, input_peak: float | None, linear: Reach | None, alone: bool
+    ) -> Iterator[Cover]:
         name, prefix = stage.name, "" if alone else f"{stage.title}: "
 
         def cover(key: str, label: str, hit: int, goal: int, note: str = "") -> Cover:
@@ -139,14 +153,22 @@ class Tally:
         if input_peak is None and not stage.reloadable:
             yield event("least", "the least possible sum", True, "")
             yield event("greatest", "the greatest possible sum", True, "")
+        unreached = "No input reaches it."
+        if linear:
+            # The sums that some input is sure to give, whatever the earlier stages' roundings do.
+            least = min(0, int((linear.least * _NEAR + linear.slack) * 2.0**stage.shift))
+            greatest = max(0, int((linear.greatest * _NEAR - linear.slack) * 2.0**stage.shift))
+            low, high = self.extremes.get(name, (1, -1))
+            yield cover("least", "the least sum that an input can give, within 1 %", low <= least, 1)
+            yield cover(
+                "greatest", "the greatest sum that an input can give, within 1 %", high >= greatest, 1
+            )
+            if narrowed_bits(stage.sum_range, stage.shift, stage.output.rounding) > stage.output.bits:
+                unreached = "With the designed taps, no input takes it more than 1 % past the limit."
         lowest, highest = shift_right(np.array([least, greatest], object), stage.shift, stage.output.rounding)
         verb = "clipped" if stage.output.overflow == "saturate" else "wrapped"
-        yield event(
-            "above", f"outputs {verb} at the top", highest > stage.output.highest, "No input reaches it."
-        )
-        yield event(
-            "below", f"outputs {verb} at the bottom", lowest < stage.output.lowest, "No input reaches it."
-        )
+        yield event("above", f"outputs {verb} at the top", highest > stage.output.highest, unreached)
+        yield event("below", f"outputs {verb} at the bottom", lowest < stage.output.lowest, unreached)
         if stage.shift > 0:
             half = 1 << (stage.shift - 1)
             step = (

@@ -10,20 +10,22 @@ import numpy as np
 from tapwright.gen.fixed.fixed_filter import FixedFilter
 from tapwright.gen.fixed.formats import Words, from_components, narrow
 from tapwright.gen.model import Pulse
+from tapwright.sim.stimulus.cascade.stream_taps import TapSearch
+from tapwright.sim.stimulus.cascade.stream_ties import tie_episodes
 from tapwright.sim.stimulus.hard_inputs import HardInputs
 from tapwright.sim.stimulus.placing import probing_inputs
-from tapwright.sim.stimulus.probes import Prober, paths
+from tapwright.sim.stimulus.probes import Probe, Prober, paths
 from tapwright.sim.stimulus.route import Route
 from tapwright.sim.wire.episode import Episode
 
 
 class FilterInputs(HardInputs[FixedFilter]):
     def episodes(self, route: Route) -> Iterator[Episode]:
-        """No route leads to a later stage of a stream, so the coverage shows that stage's cases as holes."""
-        if route.index > 0:
-            if self.stage.core.traits.across_pulses:
-                yield from self._through_the_first_stage(route)
-        elif route.later and self.stage.core.pulsed:
+        if route.signals.datapath.is_cascade:
+            yield from self._in_a_cascade(route)
+        elif route.index > 0:
+            yield from self._through_the_first_stage(route)
+        elif route.later:
             yield from self._through_later_stages(route)
         else:
             yield from self._directly(route)
@@ -58,8 +60,20 @@ class FilterInputs(HardInputs[FixedFilter]):
     def _directly(self, route: Route) -> Iterator[Episode]:
         prober = Prober(self.stage, route.signals.rng)
         exposing = prober.exposing()
-        # A later stage of a stream may round the difference away, so only a lone filter counts these.
-        route.exposure[self.stage.name] = prober.exposure([] if route.later else exposing)
+        route.exposure[self.stage.name] = prober.exposure(exposing)
+        yield from self._probing(route, prober, exposing)
+
+    def _in_a_cascade(self, route: Route) -> Iterator[Episode]:
+        search = TapSearch(route.stream, self.stage)
+        yield from search.episodes()
+        route.exposure[self.stage.name] = search.exposure
+        if route.index:
+            yield from route.stream.extremes()
+        else:
+            yield from self._probing(route, Prober(self.stage, route.signals.rng), [])
+        yield from tie_episodes(route.stream, self.stage)
+
+    def _probing(self, route: Route, prober: Prober, exposing: list[Probe]) -> Iterator[Episode]:
         groups = {"each tap": exposing, "extreme sums": prober.extremes(), "ties and limits": prober.edges()}
         for name, probes in groups.items():
             if probes:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from tapwright.gen.files.manifest import Manifest
 from tapwright.gen.fixed.whole import ceil_div
+from tapwright.sim.stimulus.cascade.sizes import Sizes
 from tapwright.sim.wire.episode import Episode
 
 LONGEST_GAP = 65_535
@@ -44,7 +45,8 @@ class Pacer:
     @property
     def capacity(self) -> int:
         """A count of output beats that a stalled core cannot hold. Its buffers are sized by its latency."""
-        return 2 * self.latency + 8
+        sizes = Sizes.of(self.manifest.datapath)
+        return sizes.capacity(self.latency) if sizes else 2 * self.latency + 8
 
     def filling(self, episode: Episode) -> Episode:
         """Make each stall of the output last until it has stopped the input."""

@@ -12,6 +12,7 @@ from tapwright.gen.fixed.fixed_filter import FixedFilter
 from tapwright.gen.fixed.formats import Words
 from tapwright.gen.fixed.whole import ceil_div
 from tapwright.gen.model import Pulse
+from tapwright.sim.stimulus.cascade.sizes import Sizes
 from tapwright.sim.stimulus.probes import Probe, period
 from tapwright.sim.stimulus.signals import Signals
 from tapwright.sim.wire.transfers import Transfers, stream_transfers
@@ -74,7 +75,8 @@ def _in_stream(signals: Signals, stage: FixedFilter, probes: Sequence[Probe]) ->
             free = end
             if len(placed) == len(probes):
                 break
-    samples = signals.noise(signals.whole(free))
+    tail = Sizes(signals.datapath).filling if signals.datapath.is_cascade else 0  # for the later stages
+    samples = signals.noise(signals.whole(free + tail))
     for end, window in placed:
         samples[end - len(window) : end] = window
     return samples

@@ -1,7 +1,7 @@
 """The way to one stage from the core's input, and from it to the output.
 
 The bench sees only the ports. So in a pulsed core a probe for a later stage is made by the first filter, and
-a probe for any stage is sent in such a way that the later ones let it through.
+a probe for any stage is sent in such a way that the later ones let it through. A stream has `StreamRoute`.
 """
 
 from __future__ import annotations
@@ -16,6 +16,7 @@ import numpy as np
 from tapwright.gen.fixed.formats import Words
 from tapwright.gen.fixed.whole import ceil_div
 from tapwright.gen.model import Pulse
+from tapwright.sim.stimulus.cascade.stream_route import StreamRoute
 from tapwright.sim.stimulus.hard_inputs import HardInputs
 from tapwright.sim.stimulus.pacing import Pacer
 from tapwright.sim.stimulus.probes import Path, Probe, Prober
@@ -31,6 +32,12 @@ class Route:
     repeats: int  # how many times a short episode is worth running
     # To be filled in for each filter: the products in which a tap 1 LSB off would show, and all of them.
     exposure: dict[str, tuple[int, int]]
+    samples: int  # of the run's noise
+
+    @property
+    def stream(self) -> StreamRoute:
+        """The way to the stage in a core that is not pulsed."""
+        return StreamRoute(self.signals, self.index, self.samples)
 
     @property
     def later(self) -> Sequence[HardInputs[Any]]:

@@ -16,6 +16,7 @@ import numpy as np
 from tapwright.gen.files.manifest import Manifest
 from tapwright.gen.fixed.whole import ceil_div
 from tapwright.gen.model import Pulse
+from tapwright.sim.stimulus.cascade.sizes import Sizes
 from tapwright.sim.stimulus.fitting import Fitter
 from tapwright.sim.stimulus.hard_inputs import HardInputs
 from tapwright.sim.stimulus.pacing import Pacer
@@ -30,7 +31,7 @@ from tapwright.sim.wire.transfers import Transfers, joined
 _EPISODE_SAMPLES = 1 << 18  # of the bulk, which bounds the size of the models' arrays
 _QUICK_SAMPLES, _FILLING_SAMPLES = 1 << 12, 1 << 21
 _SWEPT_CLOCKS = 64
-_MOST_SWEEP_CLOCKS = 200_000
+_MOST_SWEEP_CLOCKS, _MOST_CASCADE_SWEEP_CLOCKS = 200_000, 1_000_000
 _THOROUGH_SAMPLES = 2_000  # from here on, the short episodes are repeated more often
 
 
@@ -53,11 +54,13 @@ class Stimulus:
 
     def _for_every_port(self) -> Iterator[Episode]:
         signals = Signals(self.manifest.datapath, self.sources, np.random.default_rng(self.seed))
-        repeats = 3 if self.samples >= _THOROUGH_SAMPLES else 1
-        writer = _Writer(signals, Pacer(self.manifest, signals.rng), self.interface, repeats)
+        sizes = Sizes.of(self.manifest.datapath)
+        repeats = 3 if self.samples >= _THOROUGH_SAMPLES and not (sizes and sizes.is_slow) else 1
+        pacer = Pacer(self.manifest, signals.rng)
+        writer = _Writer(signals, pacer, self.interface, repeats, self.samples, sizes)
         yield from writer.plain(self.samples)
         for index, source in enumerate(self.sources):
-            yield from source.episodes(Route(signals, writer.pacer, index, repeats, self.exposure))
+            yield from source.episodes(Route(signals, pacer, index, repeats, self.exposure, self.samples))
         yield from writer.stalls(junk_padding=not self.own_rtl)
         yield from writer.reset_sweep(min(_MOST_SWEEP_CLOCKS, 8_000 + 2 * self.samples))
         yield from writer.resets()
@@ -74,6 +77,8 @@ class _Writer:
     pacer: Pacer
     interface: Interface
     repeats: int
+    samples: int
+    sizes: Sizes | None
 
     @property
     def rng(self) -> np.random.Generator:
@@ -82,6 +87,8 @@ class _Writer:
     def span(self, outputs: int) -> int:
         """Count the samples that fill the filter and then give roughly `outputs` output beats."""
         core = self.signals.core
+        if self.sizes:
+            return self.sizes.span(outputs, self.samples)
         if core.pulsed:
             return self.signals.priming * self.signals.brief_pulse + min(
                 outputs * max(core.bin_spacing, core.samples_per_clock),
@@ -97,9 +104,9 @@ class _Writer:
             length = min(signals.full_pulse, signals.pulse_length(outputs * core.output_lanes))
             samples = ceil_div(outputs * core.output_lanes, core.bins) * length
         else:
-            step = max(core.samples_per_clock, ceil_div(core.decimate, core.interpolate))
-            length, samples = 0, ceil_div(outputs, core.interleaved) * step
-        samples = min(max(samples, min(times * samples, _QUICK_SAMPLES)), _FILLING_SAMPLES)
+            length, samples = 0, ceil_div(outputs, core.interleaved) * signals.datapath.step
+        quick = self.sizes.samples_in(_QUICK_SAMPLES) if self.sizes else _QUICK_SAMPLES
+        samples = min(max(samples, min(times * samples, quick)), _FILLING_SAMPLES)
         return self.with_controls(signals.carried(signals.noise, signals.priming * length + samples, length))
 
     def noise_beats(self, beats: int) -> Transfers:
@@ -110,15 +117,18 @@ class _Writer:
     def plain(self, samples: int) -> Iterator[Episode]:
         signals, format = self.signals, self.signals.stage.input
         memory = 0 if signals.core.traits.across_pulses else signals.memory
-        yield Episode("impulses", signals.carried(signals.impulses, 3 * memory + self.span(8)))
+        filling = self.sizes.filling if self.sizes else memory
+        yield Episode("impulses", signals.carried(signals.impulses, 3 * filling + self.span(8)))
         full = signals.full_pulse if signals.core.pulsed else 0
         longest = max(_EPISODE_SAMPLES, 8 * full * (signals.priming + 1))
+        if self.sizes:  # each episode starts with empty filters, which must not weigh in the loss
+            longest = max(self.sizes.samples_in(_EPISODE_SAMPLES), 32 * memory)
         sets = signals.datapath.stagger_sets or 1
         for start in range(0, samples, longest):
             count = max(min(longest, samples - start), (signals.priming + min(sets, 2)) * full, 2 * memory)
             yield Episode("noise", signals.carried(signals.noise, count, full), measures_loss=True)
         yield Episode("tones", signals.carried(signals.tones, 2 * self.span(8)))
-        yield Episode("full-scale words", signals.carried(signals.rails, 6 * memory + self.span(16)))
+        yield Episode("full-scale words", signals.carried(signals.rails, 6 * filling + self.span(16)))
         sum_bits = max((filter.sum_bits for filter in signals.stage.filters), default=0)
         # Small enough for float64 to be exact however wide the sum is, and then just a few LSB.
         for dropped in {
@@ -184,7 +194,8 @@ class _Writer:
             whole = (signals.priming + 1 + warm * lanes // length) * length
             start = (whole + signals.pulse_length(1)) // lanes - 2
         else:
-            frame = max(pacer.manifest.hardware.beats, core.interleaved * ceil_div(core.decimate, lanes))
+            period = signals.datapath.step if self.sizes else core.decimate
+            frame = max(pacer.manifest.hardware.beats, core.interleaved * ceil_div(period, lanes))
             start = warm + frame
         clocks = min(_SWEPT_CLOCKS, frame * pace + (pacer.latency if core.pulsed else 1))
         stops = [(max(1, start + clock // pace), clock % pace) for clock in range(clocks)]
@@ -192,8 +203,14 @@ class _Writer:
             # Bin 0 is also caught on its way out with no input behind it.
             stops += [(start + 2, clock) for clock in range(min(_SWEPT_CLOCKS // 4, pacer.latency))]
         followers, spent = 2 + core.pulsed, 0
-        # Every stop comes once before any comes twice, and that first round may pass a small budget.
-        for case, stop in enumerate(np.tile(self.rng.permutation(len(stops)), followers).tolist()):
+        order, sure, most = self.rng.permutation(len(stops)), len(stops), _MOST_SWEEP_CLOCKS
+        if self.sizes:
+            phases, others = self.sizes.reset_clocks(self.rng)
+            beat_pace = pacer.manifest.hardware.pace
+            stops = [(start + clock // beat_pace, int(clock % beat_pace)) for clock in phases + others]
+            order, sure, most = np.arange(len(stops)), len(phases), _MOST_CASCADE_SWEEP_CLOCKS
+        # Every stop comes once before any comes twice, and the `sure` ones may pass a small budget.
+        for case, stop in enumerate(np.tile(order, followers).tolist()):
             follower, (count, linger) = (stop + case // len(stops)) % followers, stops[stop]
             beats = signals.carried(signals.noise, ceil_div(count, core.interleaved) * lanes, length)
             if follower == 2:
@@ -209,7 +226,7 @@ class _Writer:
                 offer_in_reset=case % 4 == 0,
             )
             spent += count * pace
-            if spent > (budget if case >= len(stops) else _MOST_SWEEP_CLOCKS):
+            if spent > (budget if case >= sure else most):
                 break
 
     def uneven_pulses(self) -> Iterator[Episode]:

@@ -60,8 +60,8 @@ def shell_episodes(noise: Noise, pacer: Pacer, interface: Interface) -> Iterator
 
 def _packets(noise: Noise, pacer: Pacer) -> Iterator[Episode]:
     """Packets that are shorter than the step between two outputs, that end on each side of one, and long."""
-    core = pacer.manifest.datapath.core
-    step = ceil_div(core.decimate, core.interpolate * core.samples_per_clock)
+    datapath = pacer.manifest.datapath
+    step = ceil_div(datapath.step, datapath.core.samples_per_clock)
     edges = [step, 1, step - 1, step + 1, step - 2, 1, 1, step, 3 * step + 1]
     lengths = np.maximum([*edges, *pacer.rng.integers(1, 2 * step + 3, 12)], 1)
     beats = noise(int(lengths.sum()) + step + 1)

@@ -48,8 +48,7 @@ class Signals:
 
     @property
     def memory(self) -> int:
-        """How many samples one output depends on, or lie between two outputs if that is more."""
-        return ceil_div(max(self.datapath.span, self.core.decimate), self.core.interpolate)
+        return self.datapath.memory
 
     def whole(self, samples: int) -> int:
         """`samples`, rounded up to whole beats."""

@@ -20,7 +20,7 @@ from tapwright.gen.files.manifest import Manifest
 from tapwright.sim.wire.beats import Bytes, Record, pack
 from tapwright.sim.wire.bus import ACCESS_FIELDS, closing, with_delays
 from tapwright.sim.wire.episode import Due, Episode
-from tapwright.sim.wire.interface import Interface, patience
+from tapwright.sim.wire.interface import Interface, patience, queue_clocks
 from tapwright.sim.wire.transfers import joined, packed
 
 _NEVER = (1 << 32) - 1
@@ -68,7 +68,7 @@ class Bench:
         """The number of clocks within which any output that the core still holds must have come out."""
         hardware, datapath = self.manifest.hardware, self.manifest.datapath
         backlog = datapath.span if datapath.runtime_geometry else 0
-        return 16 + 2 * (hardware.latency + hardware.clocks + backlog)
+        return 16 + 2 * (hardware.latency + hardware.clocks + backlog) + queue_clocks(datapath)
 
     @property
     def pace(self) -> Fraction:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -90,11 +91,16 @@ class Interface:
         return lacking
 
 
+def queue_clocks(datapath: Datapath) -> int:
+    """How long a cascade may work on what waits in its joints, with no transfer at its ports."""
+    return math.ceil(max(datapath.beat_paces)) * datapath.core.interleaved if datapath.is_cascade else 0
+
+
 def patience(manifest: Manifest) -> int:
     """Clocks without a transfer after which a core has hung."""
     hardware, stage = manifest.hardware, manifest.datapath.first
     slowest = hardware.latency + hardware.clocks + stage.core.clocks_per_sample + stage.load_length
-    return 1000 + 4 * slowest + stage.core.bins
+    return 1000 + 4 * (slowest + queue_clocks(manifest.datapath)) + stage.core.bins
 
 
 def longest_latency(manifest: Manifest) -> int:
