@@ -8,6 +8,7 @@ from tapwright.gen.fixed.burst import Burst
 from tapwright.gen.fixed.cic import Cic
 from tapwright.gen.fixed.datapath import Datapath
 from tapwright.gen.fixed.fixed_filter import FixedFilter
+from tapwright.gen.fixed.mixer import Mixer
 from tapwright.gen.fixed.stage import Stage
 from tapwright.sim.checks.stage_checks import StageChecks
 from tapwright.sim.stages.burst_checks import BurstChecks
@@ -16,6 +17,8 @@ from tapwright.sim.stages.cic_checks import CicChecks
 from tapwright.sim.stages.cic_inputs import CicInputs
 from tapwright.sim.stages.filter_checks import FilterChecks
 from tapwright.sim.stages.filter_inputs import FilterInputs
+from tapwright.sim.stages.mixer_checks import MixerChecks
+from tapwright.sim.stages.mixer_inputs import MixerInputs
 from tapwright.sim.stimulus.hard_inputs import HardInputs
 
 
@@ -26,6 +29,7 @@ class Exam(NamedTuple):
 
 EXAMS: dict[type[Stage], Exam] = {
     FixedFilter: Exam(FilterInputs, FilterChecks),
+    Mixer: Exam(MixerInputs, MixerChecks),
     Burst: Exam(BurstInputs, BurstChecks),
     Cic: Exam(CicInputs, CicChecks),
 }
