@@ -33,13 +33,6 @@ class MixerPlan(StagePlan[Mixer]):
         return self.oscillator.latency_of(mixer) + multiplying + narrowing
 
     @property
-    def period(self) -> int:
-        """The fewest clocks from beat to beat. A first stage keeps to the pace that later ones count on."""
-        if not self.earlier:
-            return self.stage.core.clocks_per_sample
-        return MixingProduct.period_of(self.stage) if self.stage.multiplies else 1
-
-    @property
     def latency(self) -> int:
         return self.in_flight + self.flow.latency
 
@@ -134,7 +127,7 @@ class MixerStage(StageComponent):
         return list(product.sums)
 
     def _rested(self, m: Module, take: Value) -> Value:
-        if (period := self._plan.period) == 1:
+        if (period := self._plan.stage.core.clocks_per_sample) == 1:
             return Const(1)
         rest = Signal(range(period), name="clocks_to_next_beat")
         m.d.sync += rest.eq(Mux(take, period - 1, rest - (rest != 0)))

@@ -12,6 +12,7 @@ from tapwright.gen.fixed.cic import Cic
 from tapwright.gen.fixed.formats import Words, to_components
 from tapwright.gen.fixed.whole import ceil_div
 from tapwright.sim.stages.cic_wraps import longest_run, samples_to_wrap
+from tapwright.sim.stages.filter_inputs import cascade_sums
 from tapwright.sim.stimulus.hard_inputs import HardInputs
 from tapwright.sim.stimulus.placing import probing_inputs
 from tapwright.sim.stimulus.probes import Prober
@@ -35,7 +36,9 @@ class CicInputs(HardInputs[Cic]):
         for sign in (1, -1):
             beats = signals.carried(partial(_square_wave, signals, frequency, sign), count)
             yield Episode(f"full-scale DC into the {stage.label}", beats)
-        if not route.index and (probes := Prober(stage.as_filter, signals.rng).edges()):
+        if signals.datapath.is_cascade:
+            yield from cascade_sums(route, stage.as_filter)
+        elif probes := Prober(stage.as_filter, signals.rng).edges():
             for beats in probing_inputs(signals, stage.as_filter, probes):
                 yield Episode("ties and limits", beats)
 

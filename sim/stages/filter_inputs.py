@@ -61,25 +61,14 @@ class FilterInputs(HardInputs[FixedFilter]):
         prober = Prober(self.stage, route.signals.rng)
         exposing = prober.exposing()
         route.exposure[self.stage.name] = prober.exposure(exposing)
-        yield from self._probing(route, prober, exposing)
+        groups = {"each tap": exposing, "extreme sums": prober.extremes(), "ties and limits": prober.edges()}
+        yield from _placed(route, self.stage, groups)
 
     def _in_a_cascade(self, route: Route) -> Iterator[Episode]:
         search = TapSearch(route.stream, self.stage)
         yield from search.episodes()
         route.exposure[self.stage.name] = search.exposure
-        if route.index:
-            yield from route.stream.extremes()
-        else:
-            yield from self._probing(route, Prober(self.stage, route.signals.rng), [])
-        yield from tie_episodes(route.stream, self.stage)
-
-    def _probing(self, route: Route, prober: Prober, exposing: list[Probe]) -> Iterator[Episode]:
-        groups = {"each tap": exposing, "extreme sums": prober.extremes(), "ties and limits": prober.edges()}
-        for name, probes in groups.items():
-            if probes:
-                yield from (
-                    Episode(name, beats) for beats in probing_inputs(route.signals, self.stage, probes)
-                )
+        yield from cascade_sums(route, self.stage)
 
     def _through_later_stages(self, route: Route) -> Iterator[Episode]:
         mixed = any(source.mixes_rails for source in route.later)
@@ -133,3 +122,22 @@ class FilterInputs(HardInputs[FixedFilter]):
             yield from route.episodes(f"{name} of the {mti.label}", groups)
         rescaled = mti.input.fraction_bits < stage.output.fraction_bits
         route.exposure[mti.name] = prober.exposure(made * (bool(route.clear_bins) and not rescaled))
+
+
+def cascade_sums(route: Route, stage: FixedFilter) -> Iterator[Episode]:
+    """The extremes and ties of a cascade's stage, which is this filter or gives the same words."""
+    if route.index:
+        yield from route.stream.extremes()
+    else:
+        prober, room = Prober(stage, route.signals.rng), route.stream.room // route.stream.head.memory
+        extremes = sorted(prober.extremes(), key=lambda probe: probe.path.rows[probe.rail] @ probe.words)
+        if len(extremes) > room:
+            extremes = [extremes[0], extremes[-1]]
+        yield from _placed(route, stage, {"extreme sums": extremes, "ties and limits": prober.edges()[:room]})
+    yield from tie_episodes(route.stream, stage)
+
+
+def _placed(route: Route, stage: FixedFilter, groups: dict[str, list[Probe]]) -> Iterator[Episode]:
+    for name, probes in groups.items():
+        if probes:
+            yield from (Episode(name, beats) for beats in probing_inputs(route.signals, stage, probes))

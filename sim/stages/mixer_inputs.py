@@ -35,7 +35,9 @@ class MixerInputs(HardInputs[Mixer]):
         mixer, signals, sweep = self.stage, route.signals, sweep_of(self.stage)
         name = f"full scale at every phase of the {mixer.label}"
         yield Episode(name, self._stepped(_loud(route, sweep.samples), sweep.mixer_step))
-        if not route.index:
+        if route.index:
+            yield from route.stream.extremes()
+        else:
             for rail in range(mixer.output.components):
                 beats = signals.carried(partial(self._extremes, signals, rail), sweep.samples // 4 + 64)
                 yield Episode("the largest products", self._stepped(beats, sweep.mixer_step))

@@ -53,7 +53,7 @@ def random_mix(seed, pdm=False):
         if core.kind in ("mti", "beamformer")
         else pick.choice([pick.randint(1, 9), pick.randint(8, 48)])
     )
-    taps, symmetry = _taps(pick, sets, length, bits, math.gcd(core.interpolate, core.decimate))
+    taps, symmetry = random_taps(pick, sets, length, bits, math.gcd(core.interpolate, core.decimate))
     keys = {}
     if pick.random() < 0.3:
         keys = {"reloadable": True, "kept_symmetry": symmetry if pick.random() < 0.5 else Symmetry.NONE}
@@ -152,7 +152,7 @@ def _core(pick):
     return Core(kind, samples_per_clock=lanes, **keys)
 
 
-def _taps(pick, sets, length, bits, step):
+def random_taps(pick, sets, length, bits, step):
     numbers = np.random.default_rng(pick.getrandbits(32))
     is_complex = pick.random() < 0.45
     half = 1 << (bits - 2)

@@ -16,7 +16,9 @@ from tapwright.gen.fixed.formats import Format, OutputFormat, narrowed_bits, pla
 from tapwright.gen.fixed.pace import cores_in_a_row
 from tapwright.gen.fixed.shell import Shell
 
-from support.mixes import ROUNDINGS, _taps, datapath_of
+from support.cics import cic
+from support.mixers import FREQUENCIES, mixer
+from support.mixes import ROUNDINGS, datapath_of, random_taps
 
 
 def narrowed(stage, fraction_bits, rounding="half_even", lost_bits=0):
@@ -76,23 +78,32 @@ def random_cores(pick):
 
 
 def random_row(seed):
-    """Any filters in a row. Some of its joints can overflow, so that the flag must pass the later stages."""
+    """Any stages in a row. Some of its joints can overflow, so that the flag must pass the later stages."""
     pick, stages = random.Random(seed), []
     input_bits = pick.choice([4, 8, 12, 16])
     input = Format(input_bits, input_bits - 1, pick.random() < 0.3)
-    for core in random_cores(pick):
-        bits, length = pick.choice([6, 10, 18]), pick.randint(core.interpolate, 8 + 2 * core.interpolate)
-        sets = 1 if stages else pick.choice([1, 1, 1, 3])
-        while True:
-            taps, _ = _taps(pick, sets, length, bits, math.gcd(core.interpolate, core.decimate))
-            if not np.iscomplexobj(taps) or pick.random() < 0.2:
-                break
-        keys = {"reloadable": not stages and pick.random() < 0.2}
-        stage = datapath_of(taps, core, bits=bits, input=input, **keys).filter
+    for place, core in enumerate(random_cores(pick)):
+        if core.decimate == core.interpolate == 1 and pick.random() < 0.6:
+            stage = mixer(pick.choice(FREQUENCIES), 45, input=input, core=core, complex=pick.random() < 0.6)
+        elif 1 in (core.decimate, core.interpolate) and pick.random() < 0.25:
+            stage = cic(pick.randint(1, 3), core, input=input)
+        else:
+            stage = _random_filter(pick, core, input, is_first=not place)
         dropped = max(0, stage.output.bits - pick.choice([8, 14, 20]))
         stage = narrowed(
             stage, stage.output.fraction_bits - dropped, pick.choice(ROUNDINGS), pick.choice([0, 0, 0, 1, 2])
         )
-        stages.append(replace(stage, name=f"fir{len(stages)}"))
+        stages.append(replace(stage, name=f"{stage.kind.replace('filter', 'fir')}{place}"))
         input = plain(stage.output)
     return Datapath("row", tuple(stages))
+
+
+def _random_filter(pick, core, input, is_first):
+    bits, length = pick.choice([6, 10, 18]), pick.randint(core.interpolate, 8 + 2 * core.interpolate)
+    sets = pick.choice([1, 1, 1, 3]) if is_first else 1
+    while True:
+        taps, _ = random_taps(pick, sets, length, bits, math.gcd(core.interpolate, core.decimate))
+        if not np.iscomplexobj(taps) or pick.random() < 0.2:
+            return datapath_of(
+                taps, core, bits=bits, input=input, reloadable=is_first and pick.random() < 0.2
+            ).filter

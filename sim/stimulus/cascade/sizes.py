@@ -57,7 +57,8 @@ class Sizes:
         """The default samples of noise: about so many `clocks`, and enough for the loss if it `measures`."""
         core, step = self.datapath.core, self.datapath.step
         samples = min(max(20_000, 4_096 * step), int(clocks / self.clocks_a_sample))
-        least = max(_NOISE_INPUTS, _NOISE_OUTPUTS * step // core.interleaved) if measures else 0
+        least = max(_NOISE_INPUTS, _NOISE_OUTPUTS * core.decimate // (core.interpolate * core.interleaved))
+        least *= measures
         return max(samples, self.samples_in(0), min(least, int(_MOST_NOISE_CLOCKS / self.clocks_a_sample)))
 
     def capacity(self, latency: int) -> int:

@@ -20,6 +20,7 @@ from tapwright.sim.wire.episode import Episode
 from tapwright.sim.wire.transfers import stream_transfers
 
 BATCH_WORDS = 1 << 21  # that go through the models at a time
+_SHORT_RUN = 1 << 16  # clocks, which are worth spending however little noise is asked for
 _LOUDNESS = 0.4  # the rms of a loud input, as a share of full scale
 
 
@@ -56,6 +57,11 @@ class StreamRoute:
     def effort(self) -> int:
         """How many words a search may pass through the models."""
         return min(1 << 25, max(1 << 21, 64 * int(self.samples * self.sizes.clocks_a_sample)))
+
+    @property
+    def room(self) -> int:
+        """How many samples one stage's probes of one kind may take."""
+        return max(self.samples, self.sizes.samples_in(_SHORT_RUN))
 
     def noise(self, count: int, trials: int = 1) -> Words:
         format = self.datapath.input
@@ -120,10 +126,11 @@ class StreamRoute:
         trials = max(1, min(BATCH_WORDS, self.effort // 16) // words)
         for _ in range(self.effort // (trials * words)):
             samples = self.noise(count, trials)
-            marks = [mark.any(axis=(0, 2)) for mark in cases(self.given(self.taken(samples)))]
+            marks = [mark.any(axis=2) for mark in cases(self.given(self.taken(samples)))]
             missing = range(len(marks)) if missing is None else missing
-            for trial in sorted({int(marks[case].argmax()) for case in missing if marks[case].any()}):
-                yield self.episode(name, samples[:, [trial]])
+            firsts = sorted(tuple(np.argwhere(marks[case])[0]) for case in missing if marks[case].any())
+            for trial, time in {trial: time for time, trial in firsts}.items():
+                yield self.episode(name, samples[: head.newest_sample(time) + 1, [trial]])
             if not (missing := [case for case in missing if not marks[case].any()]):
                 return
 

@@ -26,7 +26,6 @@ _WIDEST_SHIFT = 32
 _MOST_STRETCHES = 16
 # A later stage rounds most differences of 1 LSB away, so an early stage, whose windows are short, gets many.
 _LEAST_WINDOWS, _MOST_WINDOWS = 8, 512
-_SHORT_RUN = 1 << 16  # samples, which are worth sending however little noise is asked for
 
 
 def tie_episodes(route: StreamRoute, stage: FixedFilter) -> Iterator[Episode]:
@@ -76,7 +75,7 @@ def _steered(route: StreamRoute, stage: FixedFilter) -> Words | None:
     count = min(
         _MOST_WINDOWS,
         max(_LEAST_WINDOWS, usual // window),
-        min(max(route.samples, _SHORT_RUN), route.effort // variants) // window,
+        min(route.room, route.effort // variants) // window,
     )
     if not count:
         return None
