@@ -10,20 +10,22 @@ import numpy as np
 from tapwright.gen.fixed.fixed_filter import FixedFilter
 from tapwright.gen.fixed.formats import Words, from_components, narrow
 from tapwright.gen.model import Pulse
+from tapwright.sim.stimulus.cascade.stream_taps import TapSearch
+from tapwright.sim.stimulus.cascade.stream_ties import tie_episodes
 from tapwright.sim.stimulus.hard_inputs import HardInputs
 from tapwright.sim.stimulus.placing import probing_inputs
-from tapwright.sim.stimulus.probes import Prober, paths
+from tapwright.sim.stimulus.probes import Probe, Prober, paths
 from tapwright.sim.stimulus.route import Route
 from tapwright.sim.wire.episode import Episode
 
 
 class FilterInputs(HardInputs[FixedFilter]):
     def episodes(self, route: Route) -> Iterator[Episode]:
-        """No route leads to a later stage of a stream, so the coverage shows that stage's cases as holes."""
-        if route.index > 0:
-            if self.stage.core.traits.across_pulses:
-                yield from self._through_the_first_stage(route)
-        elif route.later and self.stage.core.pulsed:
+        if route.signals.datapath.is_cascade:
+            yield from self._in_a_cascade(route)
+        elif route.index > 0:
+            yield from self._through_the_first_stage(route)
+        elif route.later:
             yield from self._through_later_stages(route)
         else:
             yield from self._directly(route)
@@ -58,14 +60,15 @@ class FilterInputs(HardInputs[FixedFilter]):
     def _directly(self, route: Route) -> Iterator[Episode]:
         prober = Prober(self.stage, route.signals.rng)
         exposing = prober.exposing()
-        # A later stage of a stream may round the difference away, so only a lone filter counts these.
-        route.exposure[self.stage.name] = prober.exposure([] if route.later else exposing)
+        route.exposure[self.stage.name] = prober.exposure(exposing)
         groups = {"each tap": exposing, "extreme sums": prober.extremes(), "ties and limits": prober.edges()}
-        for name, probes in groups.items():
-            if probes:
-                yield from (
-                    Episode(name, beats) for beats in probing_inputs(route.signals, self.stage, probes)
-                )
+        yield from _placed(route, self.stage, groups)
+
+    def _in_a_cascade(self, route: Route) -> Iterator[Episode]:
+        search = TapSearch(route.stream, self.stage)
+        yield from search.episodes()
+        route.exposure[self.stage.name] = search.exposure
+        yield from cascade_sums(route, self.stage)
 
     def _through_later_stages(self, route: Route) -> Iterator[Episode]:
         mixed = any(source.mixes_rails for source in route.later)
@@ -119,3 +122,22 @@ class FilterInputs(HardInputs[FixedFilter]):
             yield from route.episodes(f"{name} of the {mti.label}", groups)
         rescaled = mti.input.fraction_bits < stage.output.fraction_bits
         route.exposure[mti.name] = prober.exposure(made * (bool(route.clear_bins) and not rescaled))
+
+
+def cascade_sums(route: Route, stage: FixedFilter) -> Iterator[Episode]:
+    """The extremes and ties of a cascade's stage, which is this filter or gives the same words."""
+    if route.index:
+        yield from route.stream.extremes()
+    else:
+        prober, room = Prober(stage, route.signals.rng), route.stream.room // route.stream.head.memory
+        extremes = sorted(prober.extremes(), key=lambda probe: probe.path.rows[probe.rail] @ probe.words)
+        if len(extremes) > room:
+            extremes = [extremes[0], extremes[-1]]
+        yield from _placed(route, stage, {"extreme sums": extremes, "ties and limits": prober.edges()[:room]})
+    yield from tie_episodes(route.stream, stage)
+
+
+def _placed(route: Route, stage: FixedFilter, groups: dict[str, list[Probe]]) -> Iterator[Episode]:
+    for name, probes in groups.items():
+        if probes:
+            yield from (Episode(name, beats) for beats in probing_inputs(route.signals, stage, probes))

@@ -39,7 +39,9 @@ class MixerInputs(HardInputs[Mixer]):
             early = {name: values[:1] for name, values in beats.items()} | {"s_axis_tlast": np.ones(1, bool)}
             yield Episode("reset just after an early tlast", early, linger=0)
         yield Episode(f"full scale at every phase of the {mixer.label}", beats)
-        if not route.index:
+        if route.index:
+            yield from route.stream.extremes()
+        else:
             for rail in range(mixer.output.components):
                 beats = signals.carried(partial(self._extremes, signals, rail), sweep.samples // 4 + 64)
                 yield Episode("the largest products", self._stepped(beats, sweep.mixer_step))
