@@ -5,7 +5,8 @@ from __future__ import annotations
 from tapwright.gen.assemble.cascade.cascade_spec import is_cascade, resolve_cascade
 from tapwright.gen.assemble.lone_filter import resolve_filter
 from tapwright.gen.assemble.wordlength import Progress
-from tapwright.gen.errors import located
+from tapwright.gen.errors import InputError, located
+from tapwright.gen.model.shell_ports import find_port
 from tapwright.gen.spec.resolved import Resolved
 from tapwright.gen.spec.tables import Spec
 
@@ -20,4 +21,7 @@ def resolve(spec: Spec, progress: Progress | None = None) -> Resolved:
     tell = progress or (lambda step: None)
     with located(file=spec.source):
         tell("Designing")
-        return resolve_cascade(spec, tell) if is_cascade(spec) else resolve_filter(spec, tell)
+        resolved = resolve_cascade(spec, tell) if is_cascade(spec) else resolve_filter(spec, tell)
+        if find_port(resolved.datapath, spec.name.lower()):
+            raise InputError("a stage gives the core a port of this name. Choose another.", "name")
+        return resolved

@@ -111,4 +111,4 @@ class Mixer(Stage):
         """The oscillator's I and Q for each phase, which is under `modulus`."""
         if self.accumulates:
             return at_phases(phases, self.unit_bits)
-        return circle(self.modulus, self.unit_bits)[phases]
+        return np.asarray(circle(self.modulus, self.unit_bits)[phases])

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from tapwright.gen.figures import Curve, Figure, Plot
-from tapwright.gen.fixed.formats import Format, to_components, word_type
+from tapwright.gen.fixed.formats import Format, Words, to_components, word_type
 from tapwright.gen.fixed.mixer import Mixer
 from tapwright.gen.fixed.oscillator import PHASE_BITS
 from tapwright.gen.model.block_rows import Block, Row, narrowing_blocks
@@ -33,7 +33,8 @@ class MixerModel(StageModel[Mixer]):
                 unit = to_components(np.exp(2j * np.pi * phases / mixer.modulus) * 2.0**mixer.unit_bits, True)
             else:
                 unit = mixer.words_at(phases)
-            unit, samples = unit[:, None].astype(dtype), before.words.astype(dtype)
+            unit = unit[:, None].astype(dtype)
+            samples: Words = before.words.astype(dtype)
             sums = samples[..., :1] * unit
             if mixer.input.complex:
                 sums += samples[..., 1:] * unit[..., ::-1] * np.array([-1, 1], dtype)
@@ -81,6 +82,7 @@ class MixerModel(StageModel[Mixer]):
                 Curve("Spurs", spurs.frequencies[peaks] * rate, np.maximum(spurs.levels_db[peaks], bottom)),
                 Curve("Carrier", np.full(2, mixer.frequency_shift * rate), np.array([bottom, 0.0])),
             ),
+            style="line" if len(peaks) == _MOST_POINTS else "stem",
             masks=(Curve("Limit", np.array([-0.5, 0.5]) * rate, np.full(2, -float(mixer.sfdr_db))),),
             y_range=(bottom, 10.0),
         )

@@ -38,7 +38,7 @@ class MixerChecks(StageChecks[Mixer]):
             return {}
         read = entries_read(mixer, mixer.phases(len(sums), asked)[:-1])
         words = shift_right(sums, mixer.shift, mixer.output.rounding)
-        found = {
+        found: dict[str, Any] = {
             "above": words > mixer.output.highest,
             "below": words < mixer.output.lowest,
             "steps": np.diff(np.append(0, asked)),
@@ -71,7 +71,7 @@ class MixerChecks(StageChecks[Mixer]):
         if mixer.tunable:
             yield event("steps", "changes of mixer_step", True)
 
-        # Only a first stage's input can be chosen. Some room is left, since not every phase gets every corner.
+        # Only a first stage's input is chosen. Not every phase gets every corner, so a typical one counts.
         is_first, output = input_peak is None, mixer.output
         points = np.abs(mixer.words_at(mixer.phases(63, sweep.mixer_step)))
         points = points if mixer.input.complex or output.complex else points[:, :1]

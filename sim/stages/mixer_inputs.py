@@ -108,7 +108,7 @@ class MixerInputs(HardInputs[Mixer]):
         """The corner of the input's range that takes this rail furthest up, or down, at each phase."""
         word, upward = self.stage.input, signals.rng.integers(2, size=(*signals.shape(count)[:2], 1))
         high = (self._factors(count, rail)[:, np.newaxis] > 0) == upward
-        return np.array([word.lowest, word.highest])[high.astype(int)]
+        return np.where(high, word.highest, word.lowest)
 
     def _ties(self, signals: Signals, count: int) -> Words:
         """Noise, whose I is moved so that the dropped bits of one rail are a half, or one bit from it."""

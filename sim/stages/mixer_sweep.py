@@ -34,7 +34,7 @@ def sweep_of(mixer: Mixer) -> Sweep:
 
 
 def entries_read(mixer: Mixer, phases: Words) -> Words:
-    """Samples × tables: a number for each entry. Each lane has its own tables, and the octant counts as one."""
+    """Samples × tables: a number for each entry. Each lane has its own, and the octant counts as a table."""
     addresses = [phases]
     if mixer.accumulates:
         octant, angle = angle_of(phases, mixer.unit_bits)

@@ -8,6 +8,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
+from tapwright.gen.assemble.resolve import resolve
 from tapwright.gen.errors import InputError
 from tapwright.gen.files.manifest import Hardware, Manifest
 from tapwright.gen.files.manifest.reader import manifest_from
@@ -22,6 +23,7 @@ from tapwright.gen.model.band_centre import band_centre
 from tapwright.gen.model.kinds import model_of
 from tapwright.gen.model.register_map import registers
 from tapwright.gen.model.running import run_blocks
+from tapwright.gen.spec.tables import parse_spec
 
 from support.mixers import IQ, REAL, alone, mixer
 from support.mixes import datapath_of
@@ -167,3 +169,9 @@ def test_a_damaged_manifest_is_refused(key):
         document["stages"][0][key] = value
         with pytest.raises(InputError, match="Build the bundle again"):
             manifest_from(document)
+
+
+def test_a_module_cannot_have_the_ports_name():
+    spec = parse_spec({"name": "mixer_step", "filter": {"kind": "mixer", "frequency": 0.1, "tunable": True}})
+    with pytest.raises(InputError, match="name: a stage gives the core a port of this name"):
+        resolve(spec)

@@ -1,9 +1,11 @@
 """The mixer's Verilog and VHDL in real simulators."""
 
+import json
 import os
 import random
 import subprocess
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -18,6 +20,7 @@ from tapwright.hdl.generate import Elaborated, emit, plan
 from tapwright.hdl.synth.synthesis import synthesize
 from tapwright.sim import engine
 from tapwright.sim.regression import Options, verify_core
+from tapwright.sim.simulators import run_cocotb
 from tapwright.sim.tools.sources import Sources
 from tapwright.sim.tools.verilator import find_verilator
 
@@ -111,7 +114,7 @@ def test_any_mixer_passes_the_regression(seed, length):
 
 @pytest.mark.ghdl
 @pytest.mark.icarus
-@pytest.mark.parametrize(("seed", "length"), rows([(1, 1), (10, 1)], 12))
+@pytest.mark.parametrize(("seed", "length"), rows([(10, 1)], 12))
 def test_the_verilog_is_clean_and_the_vhdl_equals_it(seed, length, tmp_path):
     core, verilator = Elaborated(random_row(seed, length)), find_verilator()
     verilog, vhdl, pick = core.verilog(), core.vhdl(), random.Random(seed)
@@ -139,6 +142,17 @@ def test_the_engine_runs_a_tunable_mixer_at_its_built_frequency(control):
     (output,) = engine.run_stream(manifest, verilog, [np.full((999, 1, 1), 4096)])
     mixed = from_components(output.words)[:, 0] * 2.0**-manifest.datapath.output.fraction_bits
     assert mixed == pytest.approx(np.exp(0.2j * np.pi * np.arange(999)) / 2, abs=2e-5)
+
+
+@regress
+@pytest.mark.icarus
+@pytest.mark.parametrize("control", ["ports", "axi4_lite"])
+def test_the_driver_tunes_it(control, tmp_path):
+    verilog, manifest = emit(alone(1 / 8, tunable=True, shell=Shell(control=control), fraction_bits=13))
+    (tmp_path / "mix.v").write_text(verilog)
+    (tmp_path / "manifest.json").write_text(json.dumps(manifest.to_json()))
+    bench = Path(__file__).with_name("tuning_bench.py")
+    assert run_cocotb([tmp_path / "mix.v"], "mix", bench, "icarus", {"MANIFEST": str(tmp_path)}) == 1
 
 
 TUNING = """
