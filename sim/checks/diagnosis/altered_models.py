@@ -50,7 +50,7 @@ def sums_of(expected: Expected, faults: Iterable[Fault] = ()) -> Words:
     for fault in faults:
         expected, skipped = fault.change(expected), skipped + fault.skipped
     path = expected.datapath
-    if isinstance(stage := path.stages[-1], FixedFilter):
+    if isinstance(stage := path.stages[-1], FixedFilter) or not path.core.pulsed:
         sums = expected.output().sums[skipped:]
     else:
         exact = replace(stage.output, bits=256, fraction_bits=stage.output.fraction_bits + stage.shift)

@@ -5,11 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import accumulate, pairwise
+from operator import mul
 from typing import get_args
 
 import numpy as np
 
 from tapwright.gen.figures import counted
+from tapwright.gen.fixed.datapath import Datapath
 from tapwright.gen.fixed.fixed_filter import FixedFilter
 from tapwright.gen.fixed.formats import Overflow, Rounding, Words, word_type
 from tapwright.gen.fixed.stage import Stage
@@ -18,12 +21,13 @@ from tapwright.sim.checks.diagnosis.altered_models import ROUNDINGS, Fault, alte
 from tapwright.sim.checks.scoreboard import Expected
 
 NEAR = (1, -1, 2, -2, 3, -3, 4, -4)  # the slips in time that are tried
+_FIRST_PHASE = "make the first output after reset from the first input sample, as scipy.signal.upfirdn does"
 
 
 def mistakes_of(expected: Expected) -> Iterator[Fault]:
     """The faults in the taps and the wiring that this core could have."""
     path = expected.datapath
-    input, output, main = path.input, path.output, path.stages.index(path.filter)
+    input, output = path.input, path.output
 
     def inputs(change: Callable[[Words], Words]) -> Callable[[Expected], Expected]:
         return lambda e: altered(e, beats=e.beats | {"s_axis_tdata": change(e.beats["s_axis_tdata"])})
@@ -39,31 +43,51 @@ def mistakes_of(expected: Expected) -> Iterator[Fault]:
                 retapped(index, lambda taps: taps[:, ::-1]),
             )
     negated = "negates its output", "correct the sign of the taps or of the sum"
-    yield Fault(*negated, retapped(path.stages.index(path.filter_stages[-1]), np.negative))
+    for stage in path.filter_stages[-1:]:
+        yield Fault(*negated, retapped(path.stages.index(stage), np.negative))
     yield Fault(*negated, undo=lambda words: np.where(words == output.lowest, words, -words))
     if output.complex:
         yield Fault("swaps I and Q at its output", "put I in the lower word", undo=_swapped)
     if input.complex:
         yield Fault("swaps I and Q at its input", "take I from the lower word", inputs(_swapped))
-    if path.filter.coefficients.format.complex:
-        yield Fault(
-            "has conjugated taps", "negate their imaginary parts", retapped(main, lambda taps: taps * [1, -1])
-        )
+    if path.filter_stages and path.filter.coefficients.format.complex:
+        conjugated = retapped(path.stages.index(path.filter), lambda taps: taps * [1, -1])
+        yield Fault("has conjugated taps", "negate their imaginary parts", conjugated)
     for bits in sorted({input.bits, input.padded_bits}):
         yield Fault("takes its input as unsigned", "declare the samples signed", unsigned(bits))
-    # In Verilog, one unsigned operand makes the other unsigned too.
-    unsigned_taps = retapped(main, lambda taps: taps % (1 << path.filter.coefficients.bits))
-    yield Fault(
-        "multiplies as unsigned",
-        "make both operands of each product signed",
-        lambda e: unsigned_taps(unsigned(input.bits)(e)),
-    )
+    if path.first in path.filter_stages:
+        # In Verilog, one unsigned operand makes the other unsigned too.
+        unsigned_taps = retapped(0, lambda taps: taps % (1 << path.filter.coefficients.bits))
+        yield Fault(
+            "multiplies as unsigned",
+            "make both operands of each product signed",
+            lambda e: unsigned_taps(unsigned(input.bits)(e)),
+        )
+    if path.is_cascade:
+        yield from _joint_faults(path)
     if output.padded_bits > output.bits:
         yield Fault(
             f"does not extend the sign of its {output.bits}-bit output",
             "fill the padding with the sign bit",
             undo=lambda words: ((words - output.lowest) & (1 << output.bits) - 1) + output.lowest,
         )
+
+
+def _joint_faults(path: Datapath) -> Iterator[Fault]:
+    """Another rounding between the stages: at one joint, or at all of them."""
+    joints = {index: stage for index, stage in enumerate(path.stages[:-1]) if stage.shift > 0}
+
+    def rounded(chosen: Sequence[int], rounding: Rounding, expected: Expected) -> Expected:
+        for index in chosen:
+            expected = restaged(expected, index, output=replace(joints[index].output, rounding=rounding))
+        return expected
+
+    for chosen in [*([index] for index in joints), *[list(joints)] * (len(joints) > 1)]:
+        first = joints[chosen[0]]
+        where = f"after {first.label}" if len(chosen) == 1 else "between its stages"
+        for rounding in ("floor", "half_up"):
+            fix = f'round there as "{first.output.rounding}" does'
+            yield Fault(f"{ROUNDINGS[rounding][0]} {where}", fix, partial(rounded, chosen, rounding))
 
 
 def late_by(beats: int) -> list[Fault]:
@@ -84,7 +108,10 @@ def slips_of(expected: Expected) -> Iterator[Fault]:
                 f"move the windows, or set core.first_sample = {first}",
                 partial(restaged, index=0, core=replace(core, first_sample=first)),
             )
-    if core.pulsed or not isinstance(last, FixedFilter):
+    if core.pulsed:
+        return
+    if path.is_cascade or not isinstance(last, FixedFilter):
+        yield from _other_phases(path)
         return
     up, down = last.core.interpolate, last.core.decimate
     slips = {unit * near for unit in (1, up, down) for near in NEAR}
@@ -103,8 +130,24 @@ def slips_of(expected: Expected) -> Iterator[Fault]:
         # Zeros in front of the taps can only delay, so a lead is a delay less some whole outputs.
         skipped = max(0, ceil_div(ahead, down))
         delayed = partial(np.pad, pad_width=((0, 0), (skipped * down - ahead, 0), (0, 0)))
-        fix = "make the first output after reset from the first input sample, as scipy.signal.upfirdn does"
-        yield Fault(cause, fix, retapped(len(path.stages) - 1, delayed), skipped)
+        yield Fault(cause, _FIRST_PHASE, retapped(len(path.stages) - 1, delayed), skipped)
+
+
+def _other_phases(path: Datapath) -> Iterator[Fault]:
+    """Decimators that keep the last sample of each run and not the first: one of them, or all."""
+    core, steps = path.core, [1, *accumulate((stage.core.decimate for stage in path.stages), mul)]
+    if core.interpolate > 1 or core.samples_per_clock > 1:
+        return
+
+    def delayed(samples: int, expected: Expected) -> Expected:
+        zeros = np.zeros((samples * core.interleaved, expected.beats["s_axis_tdata"].shape[1]), np.int64)
+        return altered(
+            expected, beats={"s_axis_tdata": np.concatenate([zeros, expected.beats["s_axis_tdata"]])}
+        )
+
+    for ahead in sorted({core.decimate - 1, *(after - before for before, after in pairwise(steps))} - {0}):
+        cause = f"decimates in another phase (output m ends at input sample {core.decimate}m + {ahead})"
+        yield Fault(cause, _FIRST_PHASE, partial(delayed, core.decimate - ahead), skipped=1)
 
 
 def narrowing_faults(

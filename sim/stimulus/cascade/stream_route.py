@@ -63,6 +63,11 @@ class StreamRoute:
         """How many samples one stage's probes of one kind may take."""
         return max(self.samples, self.sizes.samples_in(_SHORT_RUN))
 
+    @property
+    def tail(self) -> int:
+        """The samples that bring a word of this stage to the output."""
+        return min(self.sizes.filling, max(0, self.datapath.memory - self.head.memory) + self.datapath.step)
+
     def noise(self, count: int, trials: int = 1) -> Words:
         format = self.datapath.input
         return uniform(self.signals.rng, format, (count, trials, format.components))
@@ -82,8 +87,7 @@ class StreamRoute:
     def episode(self, name: str, samples: Words, set: int = 0) -> Episode:
         """One trial's samples in one channel, among noise, and then enough to bring them to the output."""
         signals = self.signals
-        tail = min(self.sizes.filling, self.datapath.memory - self.head.memory + self.datapath.step)
-        sent = signals.noise(signals.whole(len(samples) + tail))
+        sent = signals.noise(signals.whole(len(samples) + self.tail))
         sent[: len(samples), signals.rng.integers(sent.shape[1])] = samples[:, 0]
         return Episode(f"{name} of {self.stage.label}", stream_transfers(signals.stage, sent, set))
 

@@ -6,7 +6,7 @@ Only those that change a word at the ports are counted.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,11 +15,13 @@ from numpy.typing import NDArray
 from tapwright.gen.fixed.fixed_filter import FixedFilter
 from tapwright.gen.fixed.formats import Words, narrow, word_type
 from tapwright.sim.stimulus.cascade.stream_route import BATCH_WORDS, StreamRoute
+from tapwright.sim.stimulus.cascade.stream_ties import steered
 from tapwright.sim.stimulus.probes import Path, paths, period
 from tapwright.sim.wire.episode import Episode
 
 _FIRST_STEPS = 16  # outputs past the filling in the first try; each later one has four times as many
 _LEAST_STEPS = 256  # that are tried, however little noise is asked for
+_STEERED_TRIES = 8
 
 
 @dataclass(eq=False)
@@ -38,23 +40,35 @@ class TapSearch:
     def exposure(self) -> tuple[int, int]:
         """How many products have shown a tap that is 1 LSB off either way, and how many could."""
         live = sum(int(each.sum()) for each in self._live.values())
-        return live - sum(
-            int((self._hidden[path].any(axis=0) & on).sum()) for path, on in self._live.items()
-        ), live
+        return live - self._count_hidden(self._live), live
 
     def episodes(self) -> Iterator[Episode]:
-        route, datapath = self.route, self.route.datapath
         for set in range(self.stage.coefficients.sets):
-            own, steps = [path for path in self._hidden if path.set == set], _FIRST_STEPS
-            while steps <= max(_LEAST_STEPS, route.samples // datapath.step):
-                samples, pull = route.loud(datapath.memory + steps * datapath.step, set)
-                if self._expose(own, samples, np.abs(pull.weights) > 1e-9 * np.abs(pull.weights).max()):
-                    yield route.episode("each tap", samples, set)
-                if self._effort < 0 or not any((self._hidden[path] & self._live[path]).any() for path in own):
+            own = [path for path in self._hidden if path.set == set]
+            for samples, matters in self._tries(set):
+                if self._expose(own, samples, matters):
+                    yield self.route.episode("each tap", samples, set)
+                if self._effort < 0 or not self._count_hidden(own):
                     break
-                steps *= 4
 
-    def _expose(self, own: list[Path], samples: Words, matters: NDArray[np.bool_]) -> bool:
+    def _count_hidden(self, among: Iterable[Path]) -> int:
+        return sum(int((self._hidden[path].any(axis=0) & self._live[path]).sum()) for path in among)
+
+    def _tries(self, set: int) -> Iterator[tuple[Words, NDArray[np.bool_] | None]]:
+        """Ever longer loud noise, with the words of the stage that reach the output; and sums on edges.
+
+        Noise is enough unless the stage's word is much narrower than its taps.
+        """
+        route, datapath, steps = self.route, self.route.datapath, _FIRST_STEPS
+        while steps <= max(_LEAST_STEPS, route.samples // datapath.step):
+            samples, pull = route.loud(datapath.memory + steps * datapath.step, set)
+            yield samples, np.abs(pull.weights) > 1e-9 * np.abs(pull.weights).max()
+            steps *= 4
+        for _ in range(_STEERED_TRIES * (set == 0)):
+            if (on_edges := steered(route, self.stage)) is not None:
+                yield np.concatenate([on_edges, route.noise(route.tail)]), None
+
+    def _expose(self, own: list[Path], samples: Words, matters: NDArray[np.bool_] | None) -> bool:
         """Strike off the faults that these samples show, and say whether there were any."""
         route, stage, shown = self.route, self.stage, False
         taken = route.taken(samples, own[0].set)
@@ -63,15 +77,17 @@ class TapSearch:
         history = np.concatenate([np.zeros_like(taken, shape=(stage.span, *taken.shape[1:])), taken])[:, 0]
         words = max(len(due), len(sums))
         for path in own:
-            outputs = np.arange(path.slot, min(len(sums), len(matters)), period(stage))
+            outputs = np.arange(path.slot, len(sums), period(stage))
             newest = stage.span + outputs * stage.core.decimate // stage.core.interpolate
             faults, batch = np.argwhere(self._hidden[path]), max(1, BATCH_WORDS // words)
             for first in range(0, len(faults), batch):
                 way, rail, place = faults[first : first + batch].T
                 age, component = np.divmod(place, stage.input.components)
                 errors = history[newest[:, None] - age, component] * (1 - 2 * way)
-                live = ((errors != 0) & matters[outputs][:, rail]).any(axis=0)
-                self._live[path][rail[live], place[live]] = True
+                if matters is not None:
+                    weighed = matters[path.slot :: period(stage), rail][: len(errors)]
+                    live = ((errors[: len(weighed)] != 0) & weighed).any(axis=0)
+                    self._live[path][rail[live], place[live]] = True
                 if self._effort < 0:
                     continue
                 self._effort -= words * len(way)

@@ -30,7 +30,7 @@ _LEAST_WINDOWS, _MOST_WINDOWS = 8, 512
 
 def tie_episodes(route: StreamRoute, stage: FixedFilter) -> Iterator[Episode]:
     """Ties of both signs and parities, and their neighbours. Noise is searched for those that are left."""
-    if not 0 < stage.shift <= _WIDEST_SHIFT or stage.sum_bits > 62:
+    if not _can_tie(stage):
         return
     half = 1 << stage.shift - 1
 
@@ -39,12 +39,17 @@ def tie_episodes(route: StreamRoute, stage: FixedFilter) -> Iterator[Episode]:
         return [(low == tie) & (sign * output.sums > 0) for tie in (half, 3 * half) for sign in (1, -1)]
 
     missing = list(range(4))
-    if (samples := _steered(route, stage)) is not None:
+    if (samples := steered(route, stage)) is not None:
         yield route.episode("ties", samples)
         missing = [case for case, at in enumerate(ties(route.given(route.taken(samples)))) if not at.any()]
     step = int(np.gcd.reduce(stage.coefficients.words[0], axis=None))
     if missing and half % np.gcd(step, 2 * half) == 0:
         yield from route.found("ties", lambda output: [ties(output)[case] for case in missing])
+
+
+def _can_tie(stage: FixedFilter) -> bool:
+    """Whether it rounds, and in few enough bits for a search."""
+    return 0 < stage.shift <= _WIDEST_SHIFT and stage.sum_bits <= 62
 
 
 def _targets(stage: FixedFilter) -> Iterator[tuple[int, int]]:
@@ -59,8 +64,10 @@ def _targets(stage: FixedFilter) -> Iterator[tuple[int, int]]:
         yield from ((low, -1) for low in islice(beside, 4))
 
 
-def _steered(route: StreamRoute, stage: FixedFilter) -> Words | None:
-    """None where the filter's window is too short, at the input's rate, to hold two stretches."""
+def steered(route: StreamRoute, stage: FixedFilter) -> Words | None:
+    """Input that puts sums on and beside rounding edges. None if a window cannot hold two stretches."""
+    if not _can_tie(stage):
+        return None
     head, before = route.head, route.datapath.head(route.index)
     window, memory = head.memory, before.memory if route.index else 1
     shortest = max(before.step if route.index else 1, ceil_div(4, head.input.bits))
