@@ -19,7 +19,8 @@ from tapwright.sim.tools.conda.pinned import VERILATOR
 from tapwright.sim.tools.verilator import find_verilator
 
 from support.front_door import program, write_spec
-from support.mixes import datapath_of, with_stage
+from support.mixes import datapath_of, in_random_shell, with_stage
+from support.rows import random_row
 from support.shelled import in_shell, shelled
 from support.small_cores import small_core
 
@@ -67,6 +68,17 @@ def test_stored_vectors_pass(tmp_path, plain_python, name):
     status, printed = run(plain_python, copied_bundle(tmp_path, name), "make", "icarus")
     assert status == 0, printed
     assert "output beats are bit-exact" in printed
+
+
+@pytest.mark.icarus
+@pytest.mark.regress
+@pytest.mark.parametrize("seed", [3, 4, 10])
+def test_a_cascades_stored_vectors_pass(tmp_path, plain_python, seed):
+    core = Elaborated(in_random_shell(random_row(seed), seed))
+    status, printed = run(
+        plain_python, with_testbench(tmp_path, core.manifest, core.files()), "make", "icarus"
+    )
+    assert status == 0, printed
 
 
 @pytest.mark.ghdl

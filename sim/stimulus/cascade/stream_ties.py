@@ -7,9 +7,11 @@ variant of each is chosen such that together they give the wanted low bits.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from functools import reduce
 from itertools import cycle, islice
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,7 +24,7 @@ from tapwright.sim.stimulus.cascade.stream_route import BATCH_WORDS, StreamRoute
 from tapwright.sim.stimulus.probes import Path, paths, period
 from tapwright.sim.wire.episode import Episode
 
-_WIDEST_SHIFT = 32
+_WIDEST_SHIFT, _WIDEST_IN_HALVES = 50, 24
 _MOST_STRETCHES = 16
 # A later stage rounds most differences of 1 LSB away, so an early stage, whose windows are short, gets many.
 _LEAST_WINDOWS, _MOST_WINDOWS = 8, 512
@@ -71,18 +73,17 @@ def steered(route: StreamRoute, stage: FixedFilter) -> Words | None:
     head, before = route.head, route.datapath.head(route.index)
     window, memory = head.memory, before.memory if route.index else 1
     shortest = max(before.step if route.index else 1, ceil_div(4, head.input.bits))
-    stretches = (
-        min(_MOST_STRETCHES, stage.shift + 4, (window + memory - 1) // (shortest + memory - 1)) // 2 * 2
-    )
-    if stretches < 2 or (route.index and before.core.interpolate > before.core.decimate):
+    most = min(_MOST_STRETCHES, stage.shift + 4, (window + memory - 1) // (shortest + memory - 1))
+    groups = 4 if most >= 4 and stage.shift > _WIDEST_IN_HALVES else 2
+    stretches = most // groups * groups
+    if not stretches or (route.index and before.core.interpolate > before.core.decimate):
         return None
-    variants = int(np.ceil(2 ** ((stage.shift + 5) / stretches)))
-    stride = (window + memory - 1) // stretches
-    usual = route.sizes.span(1 << 30, 4 * route.samples)
+    # Each group of stretches must offer so many sums, for several solutions.
+    offered = 2 ** ((stage.shift + 3 + groups) / (groups // 2 + 1))
+    variants, stride = math.ceil(offered ** (groups / stretches)), (window + memory - 1) // stretches
+    usual = min(route.sizes.span(1 << 30, 4 * route.samples) // window, int(BATCH_WORDS / offered))
     count = min(
-        _MOST_WINDOWS,
-        max(_LEAST_WINDOWS, usual // window),
-        min(route.room, route.effort // variants) // window,
+        max(_LEAST_WINDOWS, usual), _MOST_WINDOWS, min(route.room, route.effort // variants) // window
     )
     if not count:
         return None
@@ -100,7 +101,7 @@ def steered(route: StreamRoute, stage: FixedFilter) -> Words | None:
         products = np.einsum("tvc,tc->tv", taken[met], path.rows[rail].astype(np.int64).reshape(len(met), -1))
         owners = np.searchsorted(starts[at], before.newest_sample(met), "right") - 1
         parts = [products[owners.clip(0) == stretch].sum(axis=0) for stretch in range(stretches)]
-        for stretch, variant in enumerate(_adding_to(parts, low, 2 << stage.shift, sign)):
+        for stretch, variant in enumerate(_adding_to(parts, low, 2 << stage.shift, sign, groups)):
             samples[varied[at, stretch], 0] = choices[at, stretch, :, variant]
     return samples
 
@@ -127,17 +128,32 @@ def _taken_for_each(route: StreamRoute, samples: Words, varied: NDArray[np.int64
     return np.concatenate(taken, axis=1)
 
 
-def _adding_to(parts: list[Words], low: int, modulus: int, sign: int) -> tuple[int, ...]:
-    """An index into each part, for a sum that is `low` modulo `modulus`. The two halves meet in the middle.
+def _adding_to(parts: list[Words], low: int, modulus: int, sign: int, groups: int = 2) -> tuple[int, ...]:
+    """An index into each part, for a sum that is `low` modulo `modulus`. Two halves meet in the middle.
+
+    With four `groups`, each half holds only the sums of two whose lowest bits already fit (Wagner, 2002).
 
     >>> _adding_to([np.array([0, 3]), np.array([1, 10])], 5, 8, 1)  # 3 + 10 = 8 + 5
     (1, 1)
     """
-    half = len(parts) // 2
-    left, right = (reduce(np.add.outer, each).ravel() for each in (parts[:half], parts[half:]))
-    _, lefts, rights = np.intersect1d(left % modulus, (low - right) % modulus, return_indices=True)
-    if not len(lefts):
+    size = len(parts) // groups
+    sums = [reduce(np.add.outer, parts[at : at + size]).ravel() for at in range(0, len(parts), size)]
+    places = [np.arange(len(each))[np.newaxis] for each in sums]  # in each group of a half, for each sum
+    if groups == 4:
+        lowest, share = 1 << len(sums[0]).bit_length() - 1, int(sums[0][0] + sums[1][0])
+        places = [_pairs(*sums[:2], share, lowest), _pairs(*sums[2:], low - share, lowest)]
+    halves = [
+        sum(each[at] for each, at in zip(sums[half * groups // 2 :], places[half], strict=False))
+        for half in (0, 1)
+    ]
+    left, right = _pairs(halves[0], halves[1], low, modulus)
+    if not len(left):
         return ()
-    best = int(np.argmax(sign * (left[lefts] + right[rights]) > 0))
-    place = np.unravel_index(lefts[best] * len(right) + rights[best], [len(part) for part in parts])
-    return tuple(map(int, place))
+    best = np.argmax(sign * (halves[0][left] + halves[1][right]) > 0)
+    chosen = [*places[0][:, left[best]], *places[1][:, right[best]]]
+    return tuple(int(at) for place in chosen for at in np.unravel_index(place, [len(parts[0])] * size))
+
+
+def _pairs(left: Any, right: Any, total: int, modulus: int) -> NDArray[np.int64]:
+    """Two rows of indices, for sums that are `total` modulo `modulus`: one for each residue of `left`."""
+    return np.array(np.intersect1d((total - left) % modulus, right % modulus, return_indices=True)[1:])

@@ -20,6 +20,7 @@ from tapwright.hdl.generate import Elaborated, emit, emit_vhdl
 from tapwright.sim.tools.verilator import find_verilator
 
 from support.mixes import datapath_of, in_random_shell, random_mix, with_stage
+from support.rows import random_row
 from support.shelled import in_shell
 
 
@@ -110,6 +111,16 @@ def test_the_short_bench_passes_in_any_shell_in_both_languages(tmp_path, seed):
     standard = ("--std=93", "--std=08")[seed % 2]
     run("ghdl", "-a", standard, "mix.vhd", "integration/mix_tb.vhd", cwd=folder)
     assert "PASS" in run("ghdl", "--elab-run", standard, "mix_tb", "--assert-level=warning", cwd=folder)
+
+
+@pytest.mark.icarus
+@pytest.mark.parametrize(
+    "seed", [3, *(pytest.param(seed, marks=pytest.mark.regress) for seed in range(4, 40))]
+)
+def test_the_short_bench_passes_on_any_cascade(tmp_path, seed):
+    folder = written(in_random_shell(random_row(seed), seed), tmp_path)
+    run("iverilog", "-g2005", "row.v", "integration/row_tb.v", cwd=folder)
+    assert "PASS" in run("vvp", "a.out", cwd=folder)
 
 
 @pytest.mark.ghdl
