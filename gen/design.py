@@ -159,7 +159,7 @@ class Design:
     symmetry: Symmetry = Symmetry.NONE
     goals: tuple[Goal, ...] = ()  # one a set; none: keep the weights' own response
     bands: tuple[Band, ...] = ()
-    # In place of `bands`, for taps that are judged together with another filter: the two's level in each band.
+    # In place of `bands`, for taps that are judged together with another filter: the pair's levels.
     levels: Callable[[Weights], Sequence[Level]] | None = None
     limits: tuple[tuple[str, float], ...] = ()  # figure keys, and limits on them that [filter] itself sets
     least_delay: bool = False  # so no zeros may go before the weights

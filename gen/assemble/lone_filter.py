@@ -1,4 +1,4 @@
-"""Resolves a spec whose ``[filter]`` is one design: a lone filter, a radar receiver, or one stage of a cascade."""
+"""Resolves a spec whose ``[filter]`` is one design: a filter, a radar receiver, or a stage of a cascade."""
 
 from __future__ import annotations
 
@@ -14,13 +14,14 @@ from tapwright.gen.spec.resolved import Resolved
 from tapwright.gen.spec.tables import Spec
 
 
-def resolve_filter(spec: Spec, tell: Progress) -> Resolved:
+def resolve_filter(spec: Spec, tell: Progress, refuse: bool = True) -> Resolved:
+    """Without `refuse`, an open length that no choice brings within the limits is the float design's."""
     trial = WordLengthTrial(spec)
     table, output = trial.spec.coefficients, trial.spec.output
     notes = []
     if trial.design.open_lengths:
         settled = settle_length(trial, table, output, tell)
-        if refusal := settled.refusal():
+        if refuse and (refusal := settled.refusal()):
             raise refusal
         trial, notes = settled.trial, [settled.note]
     built = settle(trial, table, output, tell)

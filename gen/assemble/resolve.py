@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from tapwright.gen.assemble.cascade.cascade_spec import is_cascade, resolve_cascade
+from tapwright.gen.assemble.cascade.cascade_spec import CascadeTrial, choice_for, is_cascade
 from tapwright.gen.assemble.lone_filter import resolve_filter
 from tapwright.gen.assemble.wordlength import Progress
 from tapwright.gen.errors import located
@@ -20,4 +20,6 @@ def resolve(spec: Spec, progress: Progress | None = None) -> Resolved:
     tell = progress or (lambda step: None)
     with located(file=spec.source):
         tell("Designing")
-        return resolve_cascade(spec, tell) if is_cascade(spec) else resolve_filter(spec, tell)
+        if is_cascade(spec):
+            return CascadeTrial(spec, choice_for(spec), tell).resolved()
+        return resolve_filter(spec, tell)

@@ -6,12 +6,15 @@ A `Job` and its `Point`s are plain picklable values, so jobs can run in any proc
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from tapwright.gen import limits
+from tapwright.gen.assemble.cascade.cascade_spec import CascadeTrial, choice_for, is_cascade
+from tapwright.gen.assemble.cascade.chosen_stages import Choice
+from tapwright.gen.assemble.cascade.row_gain import GAIN_STAGE
 from tapwright.gen.assemble.open_length import settle_length
 from tapwright.gen.assemble.tap_choice import best_taps
 from tapwright.gen.assemble.trial import WordLengthTrial, meets
@@ -19,10 +22,13 @@ from tapwright.gen.assemble.wordlength import UnmetLimits, settle
 from tapwright.gen.errors import InputError, located
 from tapwright.gen.figures import Curve, Listing, Plot
 from tapwright.gen.fixed.datapath import Datapath
+from tapwright.gen.fixed.fixed_filter import FixedFilter
 from tapwright.gen.loss.assess import compare, requirements
 from tapwright.gen.loss.assessment import Assessment, Comparison, Requirement
 from tapwright.gen.loss.noise import OUTPUT_NOISE_KEYS
 from tapwright.gen.loss.on_recording import Measured
+from tapwright.gen.loss.variants import rounded_filter
+from tapwright.gen.spec.resolved import Resolved
 from tapwright.gen.spec.tables import Spec
 
 RECORDING_SQNR = "recording_sqnr"
@@ -37,6 +43,7 @@ class Job:
     spec: Spec
     coefficient_bits: int | None
     output_bits: tuple[int | None, ...]
+    choice: Choice | None = None  # a decimator's or an interpolator's stages
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,8 +66,11 @@ class Point:
 
     @property
     def taps(self) -> int | None:
-        """The filter's length, which follows the width where the spec leaves it open."""
-        return self.datapath.filter.coefficients.taps if self.datapath else None
+        """The filter's length, or a cascade's in all. It follows the width where the spec leaves it open."""
+        if not self.datapath:
+            return None
+        filters = self.datapath.filter_stages[: 1 if self.datapath.core.pulsed else None]
+        return sum(filter.coefficients.taps for filter in filters)
 
     def to_json(self) -> dict[str, Any]:
         assessed = Assessment(self.figures, self.requirements).to_json()
@@ -93,20 +103,27 @@ def points(
         if widths is not None and (len(widths) == 0 or not all(2 <= bits <= most for bits in widths)):
             raise InputError(f"{name} bits must be one or more widths from 2 to {most}.")
     with located(file=spec.source):
-        trial = WordLengthTrial(spec)
-        widest = trial.coefficients(bits=limits.MAX_COEFFICIENT_BITS, fraction_bits=None, method="round")
-        built = trial.build(widest, trial.output())
+        choice = choice_for(spec)
+        if is_cascade(spec):
+            built = CascadeTrial(spec, choice, _quiet, refuse=False).resolved()
+            if coefficient_bits and all(stage.name == GAIN_STAGE for stage in built.datapath.filters):
+                raise InputError("this core has no taps to sweep. Give --output-bits alone.")
+        else:
+            trial = WordLengthTrial(spec)
+            widest = trial.coefficients(bits=limits.MAX_COEFFICIENT_BITS, fraction_bits=None, method="round")
+            built = trial.build(widest, trial.output())
         requirements(built)
     if check:
         check(built.datapath)
     outputs = tuple(sorted(set(output_bits))) if output_bits else (None,)
-    return [
-        Job(spec, bits, outputs) for bits in (sorted(set(coefficient_bits)) if coefficient_bits else [None])
-    ]
+    swept = tuple(sorted(set(coefficient_bits))) if coefficient_bits else (None,)
+    return [Job(spec, bits, outputs, choice) for bits in swept]
 
 
 def evaluate(job: Job) -> list[Point]:
     """The job's points, as builds with those widths would give them. The taps are always searched for."""
+    if is_cascade(job.spec):
+        return _cascade_points(job)
     trial = WordLengthTrial(job.spec)
     return [_point(trial, job.coefficient_bits, bits) for bits in job.output_bits]
 
@@ -206,6 +223,40 @@ def _point(trial: WordLengthTrial, coefficient_bits: int | None, output_bits: in
         )
     except (InputError, UnmetLimits) as error:
         return Point(coefficient_bits, output_bits, problem=str(error))
+
+
+def _cascade_points(job: Job) -> list[Point]:
+    """A swept width is that of every filter, or of the output, whatever the stages state."""
+    spec, bits = job.spec, job.coefficient_bits
+    words = (
+        spec.coefficients.changed(method="auto") if spec.coefficients.method == "round" else spec.coefficients
+    )
+    stages = [
+        {key: value for key, value in table.items() if not (bits and key == "bits")} for table in spec.stages
+    ]
+    spec = replace(spec, coefficients=words.resized(bits) if bits else words, stages=tuple(stages))
+    try:
+        trial = CascadeTrial(spec, job.choice, _quiet, refuse=False)
+        output = trial.spec.output
+        return [
+            _cascade_point(trial.resolved(output.resized(width) if width else output))
+            for width in job.output_bits
+        ]
+    except (InputError, UnmetLimits) as error:
+        return [Point(bits, width, problem=str(error)) for width in job.output_bits]
+
+
+def _cascade_point(built: Resolved) -> Point:
+    path = built.datapath
+    stages = [
+        rounded_filter(built.designed(stage)) if isinstance(stage, FixedFilter) else stage
+        for stage in path.stages
+    ]
+    rounded = replace(built, datapath=replace(path, stages=tuple(stages)))
+    bits = max((filter.coefficients.bits for filter in path.filters), default=None)
+    return Point(
+        bits, path.output.bits, path, rounded.datapath, compare(built), requirements(built), meets(rounded)
+    )
 
 
 def _quiet(step: str) -> None:

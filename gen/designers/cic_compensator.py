@@ -65,7 +65,7 @@ class Keys(Table):
 def design(keys: Keys, context: Context) -> Design:
     if keys.cic is None:
         raise InputError(
-            "missing. Put a cic stage next to this one, or describe it, as in cic = { order = 4, rate = 64 }.",
+            "missing. Put a cic stage next to this one, or describe it: cic = { order = 4, rate = 64 }.",
             "cic",
         )
     stated, rate, length = (

@@ -91,7 +91,7 @@ def _check(bands: tuple[Band, ...], sample_rate: float | None) -> None:
         or any(band.low <= 0.25 <= band.high for band in bands)
     ):
         raise InputError(
-            f"a half-band filter has half its gain at {frequency_text(0.25, sample_rate)}, a flat passband on "
-            "one side of that and a stopband on the other. Move the edges, or use the kind equiripple.",
+            f"a half-band filter has half its gain at {frequency_text(0.25, sample_rate)}, a flat passband "
+            "on one side of that and a stopband on the other. Move the edges, or use the kind equiripple.",
             "bands",
         )

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 from numpy.typing import NDArray
 
+from tapwright.gen.errors import InputError
 from tapwright.gen.fixed.core import Core
 from tapwright.gen.fixed.fixed_filter import FixedFilter
 from tapwright.gen.fixed.formats import Format, OutputFormat
@@ -77,7 +78,14 @@ class Datapath:
     @property
     def filter(self) -> FixedFilter:
         """The first filter that the signal meets, which is the spec's ``[filter]``."""
+        if not self.filter_stages:
+            raise InputError("this core has no filter stage, and so no taps.")
         return self.filter_stages[0]
+
+    @property
+    def is_cascade(self) -> bool:
+        """Whether this is a stream that is not the spec's one ``[filter]``."""
+        return not self.core.pulsed and [stage.name for stage in self.stages] != ["filter"]
 
     @property
     def priming(self) -> int:

@@ -34,6 +34,11 @@ class Stage:
         raise NotImplementedError
 
     @property
+    def sum_range(self) -> tuple[int, int]:
+        """The least and the greatest exact result. Only a cascade's figures ask for it."""
+        raise NotImplementedError
+
+    @property
     def span(self) -> int:
         """The length of the impulse response."""
         return 1
@@ -46,6 +51,11 @@ class Stage:
     @property
     def frequency_shift(self) -> float:
         """How far the stage moves its input up in frequency, in cycles an input sample."""
+        return 0.0
+
+    @property
+    def unit_error(self) -> float:
+        """The furthest that an oscillator in the stage strays from the unit circle's true point."""
         return 0.0
 
     @property

@@ -41,9 +41,9 @@ from tapwright.gen.loss.variants import (
     weighing_of,
     whole_response,
 )
-from tapwright.gen.loss.word_figures import format_listing, range_figures
+from tapwright.gen.loss.word_figures import cascade_headroom, format_listing, range_figures
 from tapwright.gen.loss.word_gain import word_gain
-from tapwright.gen.loss.word_notes import format_advice, format_notes, format_warnings
+from tapwright.gen.loss.word_notes import cascade_overflow, format_advice, format_notes, format_warnings
 from tapwright.gen.methods.response import Floats, decibels
 from tapwright.gen.model.band_centre import band_centre
 from tapwright.gen.model.kinds import model_of
@@ -65,6 +65,9 @@ def assess(resolved: Resolved) -> Assessment:
         notes += [*designed.design.notes, *format_notes(designed, output)]
         warnings += [*designed.design.warnings, *format_warnings(designed, output)]
         advice += [*_sqnr_given_up(resolved, designed), *format_advice(designed, output)]
+    if cascade:
+        notes += cascade_overflow(resolved.datapath, output, asked=True)
+        warnings += cascade_overflow(resolved.datapath, output, asked=False)
     return Assessment(
         figures=compare(resolved),
         requirements=requirements(resolved),
@@ -166,16 +169,14 @@ def _staged_figures(resolved: Resolved, variant: Variant) -> list[tuple[str, Fig
             with np.errstate(divide="ignore", invalid="ignore"):
                 own = designed.design.figures(at_design_scale(designed, variant))
                 add(stage, own, in_cascade or not designed.in_line)
-                if designed.in_line:
+                if designed.in_line and not in_cascade:
                     reference = None if variant == "float" else reference_of(designed, variant)
-                    add(
-                        stage, response_figures(designed, values_of(designed, variant), reference), in_cascade
-                    )
+                    add(stage, response_figures(designed, values_of(designed, variant), reference))
         if stage is datapath.first and variant != "float":
             add_for_all(noise_figures(datapath.input, budget(datapath, weighing_of(resolved, variant))))
         for designed in filters:
-            if designed.in_line and variant == "fixed":
-                add(stage, range_figures(designed), in_cascade)
+            if designed.in_line and variant == "fixed" and not in_cascade:
+                add(stage, range_figures(designed))
     if variant == "fixed":
         add_for_all([word_gain(resolved), *_work_figures(resolved), *_search_figures(resolved)])
     return list(found.values())
@@ -198,7 +199,7 @@ def _centre_figures(datapath: Datapath) -> Iterator[Figure]:
 def _work_figures(resolved: Resolved) -> Iterator[Figure]:
     datapath = resolved.datapath
     if resolved.cascade:
-        yield from joint_figures(datapath)
+        yield from (cascade_headroom(datapath), *joint_figures(datapath))
     if resolved.cascade or (
         datapath.core.kind == "stream" and datapath.core.decimate * datapath.core.interpolate > 1
     ):

@@ -1,10 +1,11 @@
-"""What a report says of a cascade as a whole: its response, what it lets alias, and the noise at its joints."""
+"""What a report says of a cascade as a whole: its response, its aliases, and the noise at its joints."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 
@@ -158,7 +159,9 @@ def _factor(whole: WholeResponse) -> int | None:
 
 def _near(whole: WholeResponse) -> tuple[float, float]:
     journey, (low, high) = whole.journey, whole.span
-    slowest = min(1, *(rate / hop.down for rate, hop in zip(journey.tap_rates, journey.hops, strict=True)))
+    slowest = min(
+        Fraction(1), *(rate / hop.down for rate, hop in zip(journey.tap_rates, journey.hops, strict=True))
+    )
     reach = (
         max((band.high for band in passbands_of(whole.bands)), default=0.0)
         + _NEAR_RATES * float(slowest) / journey.rate

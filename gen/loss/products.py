@@ -30,7 +30,7 @@ def folded_products(taps: NDArray[Any]) -> int:
 def products_by_stage(datapath: Datapath) -> list[float]:
     """Each stage's products on one rail, for each sample at the higher of the core's two rates."""
     rate, found = Fraction(1), []
-    high = max(1, Fraction(datapath.core.interpolate, datapath.core.decimate))
+    high = max(Fraction(1), Fraction(datapath.core.interpolate, datapath.core.decimate))
     for stage in datapath.stages:
         up, down = stage.core.interpolate, stage.core.decimate
         found.append(float(_for_each_input(stage) * rate / high) if isinstance(stage, FixedFilter) else 0.0)

@@ -1,11 +1,12 @@
 """The three *variants* of a filter's taps, which every figure is computed for.
 
-``float`` is as designed, ``rounded`` has each tap at its nearest word, and ``fixed`` is what the hardware has.
+``float`` is as designed, ``rounded`` has each tap at its nearest word, and ``fixed`` is the hardware's.
 Float against fixed is the loss, and rounded against fixed is what the quantizer's search won.
 """
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import lru_cache
 from typing import Literal
 
@@ -36,6 +37,14 @@ def values_of(designed: DesignedFilter, variant: Variant) -> Weights:
     mirrored = (ideal + designed.design.symmetry.mirror(ideal)) / 2
     words = np.rint(np.ldexp(to_components(mirrored, word.complex), word.fraction_bits))
     return np.asarray(from_components(np.clip(words, word.lowest, word.highest)) * 2.0**-word.fraction_bits)
+
+
+def rounded_filter(designed: DesignedFilter) -> FixedFilter:
+    """The same stage with plainly rounded taps."""
+    taps = designed.filter.coefficients
+    words = np.ldexp(to_components(values_of(designed, "rounded"), taps.format.complex), taps.fraction_bits)
+    rounded = replace(taps, words=words.astype(np.int64), ideal=reference_of(designed, "rounded"))
+    return replace(designed.filter, coefficients=rounded)
 
 
 def at_design_scale(designed: DesignedFilter, variant: Variant) -> Weights:

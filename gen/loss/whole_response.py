@@ -99,7 +99,9 @@ class WholeResponse:
 
     @property
     def gain(self) -> float:
-        """The amplitude that comes out for an in-band input of 1. A real one is half that and half its image."""
+        """The amplitude that comes out for an in-band input of 1. Half of a real one is its image."""
+        if not any(stage.filters for stage in self.stages):
+            return math.prod(stage.passband_gain for stage in self.stages)
         frequency, level = self._in_band
         if self.stages[0].input.complex or not level:
             return level
@@ -108,7 +110,7 @@ class WholeResponse:
 
     @cached_property
     def chain(self) -> Chain:
-        """At the gain that its bands ask for, which ``[output] gain`` and the binary points may have changed."""
+        """At the gain that its bands ask for, whatever ``[output] gain`` makes of that."""
         wanted, level = max((band.gain for band in self.bands), default=1.0), self._in_band[1]
         return self.journey.chain.scaled(wanted / level if level and math.isfinite(level) else 1.0)
 

@@ -7,8 +7,10 @@ import math
 from fxpmath import Fxp
 
 from tapwright.gen.figures import Figure, Listing
+from tapwright.gen.fixed.datapath import Datapath
 from tapwright.gen.fixed.fixed_filter import FixedFilter
 from tapwright.gen.fixed.formats import Format, narrowed_bits
+from tapwright.gen.loss.worst_output import worst_output
 from tapwright.gen.model.kinds import model_of
 from tapwright.gen.spec.resolved import DesignedFilter, Resolved
 
@@ -40,6 +42,17 @@ def range_figures(designed: DesignedFilter) -> list[Figure]:
         Figure("sum_bits", "Width of the exact sum", fixed.sum_bits, "bits", "lower"),
         Figure("headroom", "Output headroom over that sum", headroom, "dB", "higher"),
     ]
+
+
+def cascade_headroom(datapath: Datapath) -> Figure:
+    """How the output's range compares with the most that any input can bring about."""
+    last, worst = datapath.stages[-1], worst_output(datapath.stages)
+    ratio = last.output.highest * 2.0**-last.output.fraction_bits / worst if worst else math.inf
+    headroom = 20 * math.log10(ratio) if ratio else -math.inf
+    # The last stage's own range is exact to the word, where that bound is not.
+    if narrowed_bits(last.sum_range, last.shift, last.output.rounding) <= last.output.bits:
+        headroom = max(headroom, 0.0)
+    return Figure("headroom", "Output headroom over the worst input", headroom, "dB", "higher")
 
 
 def can_overflow(fixed: FixedFilter) -> bool:

@@ -7,8 +7,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from tapwright.gen.fixed.datapath import Datapath
 from tapwright.gen.fixed.formats import narrowed_bits
-from tapwright.gen.loss.word_figures import can_overflow
+from tapwright.gen.loss.word_figures import can_overflow, cascade_headroom
 from tapwright.gen.spec.resolved import DesignedFilter
 from tapwright.gen.spec.tables import OutputTable
 
@@ -23,14 +24,15 @@ def format_notes(designed: DesignedFilter, table: OutputTable) -> Iterator[str]:
             f"{coefficients.fraction_bits} fraction bits."
         )
     elif coefficients.gain != 1:
+        whose = f"{fixed.label} " * designed.in_cascade
         yield (
-            f"The taps have {coefficients.gain:.6g} times the designed gain "
+            f"The {whose}taps have {coefficients.gain:.6g} times the designed gain "
             f"({20 * math.log10(coefficients.gain):+.3f} dB). Response figures leave that factor out."
         )
     if coefficients.reloadable:
         sized = "The sum is" if table.gain else "The sum and the output's range are"
         yield f"{sized} sized for any taps that can be loaded."
-    if designed.in_line and can_overflow(fixed) and _saturation_is_asked(table):
+    if _overflows(designed) and _saturation_is_asked(table):
         yield _overflow(designed)
 
 
@@ -52,14 +54,14 @@ def format_warnings(designed: DesignedFilter, table: OutputTable) -> Iterator[st
     if designed.design.integer_words and _rescaled(designed):
         yield (
             "The taps are whole numbers, and were scaled for output.gain and quantized again."
-            if table.gain and fixed.is_main
+            if table.gain and (fixed.is_main or designed.in_cascade)
             else f"The taps are whole numbers that do not fit {coefficients.bits} bits, so they were "
             "scaled down and quantized again. Remove coefficients.bits to use them as they are."
         )
     lost = np.flatnonzero(~coefficients.words.any(axis=(1, 2)) & coefficients.ideal.any(axis=1))
     if len(lost):
         yield f"Every tap of set {', '.join(map(str, lost))} is zero in fixed point. Use more bits."
-    if designed.in_line and can_overflow(fixed) and not _saturation_is_asked(table):
+    if _overflows(designed) and not _saturation_is_asked(table):
         yield _overflow(designed)
     if fixed.shift >= fixed.sum_bits:
         remedy = (
@@ -69,6 +71,18 @@ def format_warnings(designed: DesignedFilter, table: OutputTable) -> Iterator[st
             f"The output drops {fixed.shift} bits of a {fixed.sum_bits}-bit sum, so nothing of the signal is "
             f"left. {remedy}."
         )
+
+
+def cascade_overflow(datapath: Datapath, table: OutputTable, asked: bool) -> Iterator[str]:
+    """A note where the spec has `asked` for saturation, and a warning where it has not."""
+    output, headroom_db = datapath.output, cascade_headroom(datapath).value
+    if headroom_db < 0 and _saturation_is_asked(table) == asked:
+        reach = f": the worst needs {-headroom_db:.3g} dB more range" * math.isfinite(headroom_db)
+        yield f"Large inputs can {output.overflow} the output{reach}."
+
+
+def _overflows(designed: DesignedFilter) -> bool:
+    return designed.in_line and not designed.in_cascade and can_overflow(designed.filter)
 
 
 def _saturation_is_asked(table: OutputTable) -> bool:

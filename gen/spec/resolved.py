@@ -21,6 +21,7 @@ class DesignedFilter:
     filter: FixedFilter
     in_line: bool  # the signal passes through it; otherwise its stage only measures with it
     floated_gain: float = 1.0  # the part of the taps' gain that the search chose
+    in_cascade: bool = False  # so its input does not fill its word, and its worst sum says little
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,4 +67,5 @@ class Resolved:
 
     def designed(self, filter: FixedFilter) -> DesignedFilter:
         floated = filter.coefficients.gain if self.spec.coefficients.floating_gain else 1.0
-        return DesignedFilter(self.designs[filter.name], filter, filter in self.datapath.stages, floated)
+        in_line = filter in self.datapath.stages
+        return DesignedFilter(self.designs[filter.name], filter, in_line, floated, self.cascade is not None)

@@ -45,7 +45,7 @@ def bundle_files(resolved: Resolved, progress: Progress = silent) -> dict[str, b
     core[records.MANIFEST] = records.encoded(manifest.to_json())
     return {
         **core,
-        **stored_spec(spec),
+        **stored_spec(spec, resolved.cascade.document if resolved.cascade else None),
         **integration_files(manifest),
         **testbench_files(manifest),
         **records.of_build(core, assessment, design_key(spec)),

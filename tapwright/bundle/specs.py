@@ -26,6 +26,11 @@ from tapwright.gen.spec.toml_text import parse_toml
 # A TOML file's path, TOML text, the tables as a dict, or taps.
 SpecLike = str | os.PathLike[str] | Mapping[str, Any] | Sequence[Any] | NDArray[Any]
 
+_STAGES_HEADER = """\
+# The stages that were chosen. This builds the same core, and the next build replaces it, so edit a copy.
+# A filter without `bands` is fitted to the mask in [require]. Remove its `taps` for the fewest that meet it.
+"""
+
 
 def as_spec(given: SpecLike, changes: Mapping[str, Any] | None = None) -> Spec:
     """The spec, with `changes` laid over its top-level keys and, key by key, over its tables."""
@@ -69,8 +74,11 @@ def named_files(spec: Spec) -> dict[str, Path]:
     return found
 
 
-def stored_spec(spec: Spec) -> dict[str, bytes]:
-    """``NAME.toml`` and, under ``inputs/``, the files that it names: enough to build the same core again."""
+def stored_spec(spec: Spec, stages: Mapping[str, Any] | None = None) -> dict[str, bytes]:
+    """``NAME.toml`` and, under ``inputs/``, the files that it names: enough to build the same core again.
+
+    `stages` is a spec that states the stages which this one leaves to be chosen.
+    """
     files: dict[str, bytes] = {}
     moved: dict[str, str] = {}
     for text, path in named_files(spec).items():
@@ -80,6 +88,10 @@ def stored_spec(spec: Spec) -> dict[str, bytes]:
             name = f"inputs/{len(files) + 1}_{_portable(path.name)}"
         files[name], moved[text] = data, name
     document = _with_paths(spec.document, lambda text: moved.get(text, text))
+    if stages:
+        files[f"{spec.name}_stages.toml"] = _stages_toml(
+            _with_paths(stages, lambda text: moved.get(text, text))
+        ).encode()
     return files | {f"{spec.name}.toml": _as_toml(spec, document, moved).encode()}
 
 
@@ -113,6 +125,14 @@ def _as_toml(spec: Spec, document: dict[str, Any], moved: Mapping[str, str]) -> 
         if parse_toml(text) == document:
             return text
     return tomlkit.dumps(document)
+
+
+def _stages_toml(document: dict[str, Any]) -> str:
+    bands = tomlkit.array().multiline(True)
+    for band in document["require"]["bands"]:
+        bands.append(row := tomlkit.inline_table())
+        row.update(band)
+    return _STAGES_HEADER + tomlkit.dumps(document | {"require": document["require"] | {"bands": bands}})
 
 
 def _portable(name: str) -> str:

@@ -81,7 +81,7 @@ class CoreFacts:
 
     @property
     def words(self) -> NDArray[Any]:
-        """The taps in the hardware as whole numbers, sets × taps."""
+        """The taps in the hardware as whole numbers, sets × taps. Of a cascade, its first filter's."""
         words = self.manifest.datapath.filter.coefficients.words
         return from_components(words) if words.shape[-1] == 2 else words[..., 0].copy()
 
@@ -115,7 +115,9 @@ class CoreFacts:
             "changed": list(self.changed),
             "input": asdict(path.input),
             "output": asdict(path.output),
-            "coefficients": _taps_json(path.filter.coefficients) if path.filter_stages else None,
+            "coefficients": _taps_json(path.filter.coefficients)
+            if path.filter_stages and not path.is_cascade
+            else None,
             "core": {"kind": path.core.kind} | hardware,
             **{key: assessed[key] for key in ("figures", "requirements", "listings", "notes")},
             "warnings": list(self.warnings),

@@ -11,6 +11,7 @@ from tapwright.gen.figures import counted, hertz
 from tapwright.gen.files.manifest import Manifest
 from tapwright.gen.fixed.datapath import Datapath
 from tapwright.gen.fixed.shell import Shell
+from tapwright.gen.fixed.stage import Stage
 from tapwright.reporting.core_facts import CoreFacts
 from tapwright.reporting.wording import number, q_notation, quantity, word
 from tapwright.sim.checks.verification import Verification
@@ -21,14 +22,20 @@ Facts = list[tuple[str, str]]
 def headline(manifest: Manifest) -> str:
     """The core in one line."""
     path = manifest.datapath
-    stages = " + ".join([path.core.kind, *(stage.label for stage in path.stages[1:])])
     words = f"{word(path.input)} in, {word(path.output)} out"
-    if not path.filter_stages:
-        return f"{stages}: {words}"
+    if path.is_cascade:
+        return f"{' + '.join(map(_stage_phrase, path.stages))}; {words}"
+    stages = " + ".join([path.core.kind, *(stage.label for stage in path.stages[1:])])
     taps = path.filter.coefficients
     size = counted(taps.taps, f"{'complex ' * taps.format.complex}tap") + f" at {taps.bits} bits"
     sets = f"{taps.sets} sets of " * (taps.sets > 1)
     return f"{stages}: {sets}{size}; {words}"
+
+
+def _stage_phrase(stage: Stage) -> str:
+    up, down = stage.core.interpolate, stage.core.decimate
+    what = counted(stage.span, "tap") if stage.filters else stage.label.rstrip("0123456789 ")
+    return what + f" up {up}" * (up > 1) + f" down {down}" * (down > 1)
 
 
 def output_level(result: CoreFacts) -> str:
@@ -152,7 +159,10 @@ def behaviour(manifest: Manifest) -> Facts:
         when = "with s_axis_tuser" if stage.core.pulsed else "with every input beat"
         select = "SET_SELECT" if shell.has_registers else "set_select"
         facts.append(("Sets", f"{select} chooses one of {stage.selectable_sets}, and is read {when}."))
-    if (gain := math.prod(filter.coefficients.gain for filter in path.filter_stages)) != 1:
+    if (
+        not path.is_cascade
+        and (gain := math.prod(filter.coefficients.gain for filter in path.filter_stages)) != 1
+    ):
         facts.append(("Gain", f"{gain:.8g} times the design's, chosen to fill the word."))
     return facts
 
@@ -171,7 +181,7 @@ def _flow(shell: Shell) -> Facts:
 
 def _reload(manifest: Manifest) -> str:
     if not manifest.datapath.first.reloadable:
-        return "None: the taps are constants."
+        return "None: the taps are constants." if manifest.datapath.filters else "None."
     stage = manifest.datapath.filter
     delay = counted(manifest.hardware.reload_delay, "input beat")
     when = "at the next pulse" if stage.core.pulsed else f"{delay} after the last tap"

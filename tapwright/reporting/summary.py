@@ -152,8 +152,14 @@ def _hardware(result: CoreFacts) -> list[tuple[str, str]]:
         return [("Measured", ", ".join(f"{name.lower()} {text}" for name, text in timing))]
     hardware = result.manifest.hardware
     cost = f"{counted(hardware.multipliers, 'multiplier')}, latency {counted(hardware.latency, 'clock')}"
+    work = result.figures.get("products_per_sample") if result.manifest.datapath.is_cascade else None
     return [
         ("Hardware", f"{cost}, {datasheet.throughput(result.manifest)}"),
+        *(
+            [("Products", f"{work.fixed:.3g} on a rail, for each sample at the high rate")]
+            if work and work.fixed
+            else []
+        ),
         *datasheet.stated_clock(result.manifest.datapath),
         *((synthesis["target"], datasheet.resources(synthesis)) for synthesis in result.syntheses),
     ]

@@ -8,6 +8,7 @@ from typing import Any
 from pydantic import BaseModel
 from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
+from tapwright.gen.assemble.cascade.step_tables import FITTED_KINDS, NO_STAGE_KINDS
 from tapwright.gen.assemble.receiver import BurstTable, MtiTable
 from tapwright.gen.designers import KINDS, SetsKeys, designer
 from tapwright.gen.scene.scene_keys import SceneTable
@@ -17,6 +18,7 @@ from tapwright.gen.spec.tables import (
     InputTable,
     InterfaceTable,
     OutputTable,
+    StageTable,
     TopLevel,
 )
 
@@ -36,6 +38,11 @@ _REQUIRE = (
     'Limits on the fixed-point result, such as `stopband_attenuation = "80 dB"` or `snr_loss = "0.1 dB"`. '
     "A key is that of any figure in `report.json` that has a `better` direction: `higher` makes the value a "
     "least, and `lower` a most. A missed limit gives exit status 1."
+)
+_MASK = "For `[[stage]]` tables or a lone `cic`: the mask of the one filter that the stages equal."
+_STAGE = (
+    "One table for each stage of a [cascade](cascades.md), in signal order and in place of `[filter]`. "
+    "It has these keys and those of its kind."
 )
 
 
@@ -74,7 +81,12 @@ def summary_of(kind: str) -> str:
 
 
 def json_schema() -> Schema:
-    models: dict[str, type[BaseModel]] = {"": TopLevel, "any kind": SetsKeys, **_TABLES}
+    models: dict[str, type[BaseModel]] = {
+        "": TopLevel,
+        "any kind": SetsKeys,
+        "any stage": StageTable,
+        **_TABLES,
+    }
     models |= {f"kind {kind}": designer(kind).Keys for kind in KINDS}
     references, shared = models_json_schema(
         [(model, "validation") for model in models.values()], schema_generator=_ForToml
@@ -85,10 +97,15 @@ def json_schema() -> Schema:
     }
     tables = {name: _own(definitions[defined]) for name, defined in names.items()}
 
-    def of_kind(kind: str) -> Schema:
+    def of_kind(kind: str, in_stage: bool = False) -> Schema:
         table = tables[f"kind {kind}"]
-        keys = table | {"description": summary_of(kind)}
+        keys: Schema = table | {"description": summary_of(kind)}
         keys["properties"] = {"kind": {}, "sets": {}} | table["properties"]
+        if in_stage:
+            keys["properties"] |= {name: {} for name in StageTable.model_fields}
+            keys["required"] = [
+                name for name in keys.get("required", ()) if name != "bands" or kind not in FITTED_KINDS
+            ]
         # A key that every set gives for itself need not stand in the table.
         if required := keys.pop("required", None):
             keys["anyOf"] = [{"required": required}, {"required": ["sets"]}]
@@ -102,6 +119,16 @@ def json_schema() -> Schema:
         "required": ["kind"],
         "allOf": [of_kind(kind) for kind in KINDS],
     }
+    stage_kinds = [kind for kind in KINDS if kind not in NO_STAGE_KINDS]
+    properties["stage"] |= {
+        "items": {
+            "type": "object",
+            "description": _STAGE,
+            "properties": {"kind": kind_key | {"enum": stage_kinds}} | tables["any stage"]["properties"],
+            "required": ["kind"],
+            "allOf": [of_kind(kind, in_stage=True) for kind in stage_kinds],
+        }
+    }
     # With another kind, [mti] takes that kind's keys in place of its own.
     properties["mti"] = {
         "if": {"properties": {"kind": {"const": "mti"}}},
@@ -109,9 +136,17 @@ def json_schema() -> Schema:
         "type": "object",
     }
     limit = {"type": ["number", "string"]}
-    properties["require"] = {"type": "object", "description": _REQUIRE, "additionalProperties": limit}
-    root = {"$schema": "https://json-schema.org/draft/2020-12/schema", "title": "Tapwright spec"}
-    root |= tables[""] | {"properties": properties}
+    properties["require"] = {
+        "type": "object",
+        "description": _REQUIRE,
+        "properties": {"bands": tables["kind decimator"]["properties"]["bands"] | {"description": _MASK}},
+        "additionalProperties": limit,
+    }
+    root: Schema = {"$schema": "https://json-schema.org/draft/2020-12/schema", "title": "Tapwright spec"}
+    root |= tables[""] | {
+        "properties": properties,
+        "oneOf": [{"required": ["filter"]}, {"required": ["stage"]}],
+    }
     used = dict.fromkeys(_references(root, definitions))
     return root | {"$defs": {name: _own(definitions[name]) for name in used}}
 

@@ -12,8 +12,8 @@ _INTRODUCTION = """\
 
 <!-- Made by `tapwright schema --markdown > docs/spec-reference.md`. Edit the descriptions in the code. -->
 
-A spec is a TOML file. Only `[filter]` is required, an unknown key is an error, and paths are relative
-to the spec. `tapwright new KIND` prints one to start from.
+A spec is a TOML file. Only `[filter]` or `[[stage]]` is required, an unknown key is an error, and paths are
+relative to the spec. `tapwright new KIND` prints one to start from.
 
 A *quantity* is a number, or a string with a unit:
 
@@ -39,9 +39,12 @@ def reference_page() -> str:
     tables = {name: key.get("then", key) for name, key in keys.items() if key.get("type") == "object"}
     filter = tables.pop("filter")
     kinds = {branch["if"]["properties"]["kind"]["const"]: branch["then"] for branch in filter["allOf"]}
-    top = {"properties": {name: key for name, key in keys.items() if key.get("type") != "object"}}
+    top = {
+        "properties": {name: key for name, key in keys.items() if key.get("type") not in ("object", "array")}
+    }
     parts = [_INTRODUCTION, _section("## Top level", top)]
     parts += [_section(f"## `[{name}]`", table) for name, table in tables.items()]
+    parts.append(_section("## `[[stage]]`", keys["stage"]["items"]))
     links = ", ".join(f"[`{kind}`](#{kind}-filter)" for kind in kinds)
     parts.append(
         _section("## `[filter]`", filter | {"description": f"Each kind's own keys follow: {links}."})

@@ -7,18 +7,17 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from tapwright.gen import limits
 from tapwright.gen.assemble.cascade.factoring import Candidate, Part, Search
+from tapwright.gen.assemble.cascade.mask_checks import check_mask, mask_warnings, no_stages
 from tapwright.gen.assemble.cascade.row_cores import whole_core
+from tapwright.gen.assemble.cascade.row_gain import GAIN_STAGE
 from tapwright.gen.design import Band
 from tapwright.gen.designers import decimator, mixer
 from tapwright.gen.errors import InputError, located
-from tapwright.gen.figures import Listing, counted, hertz
+from tapwright.gen.figures import Listing, hertz
 from tapwright.gen.fixed.datapath import Datapath
-from tapwright.gen.methods.bands.band_fit import require_transitions
-from tapwright.gen.methods.bands.band_keys import allowed_errors, curve_notes, stated_bands
+from tapwright.gen.methods.bands.band_keys import curve_notes, stated_bands
 from tapwright.gen.methods.multirate.estimates import Mask
-from tapwright.gen.methods.response import frequency_text
 from tapwright.gen.spec.tables import Spec
 from tapwright.gen.spec.validation import validate
 
@@ -35,51 +34,47 @@ class Choice:
 
 
 def choose_stages(spec: Spec) -> Choice:
-    rises, table = (
-        spec.filter["kind"] == "interpolator",
-        {key: value for key, value in spec.filter.items() if key != "kind"},
-    )
+    if "bands" in spec.require:
+        raise InputError("filter.bands is already the mask of the whole. Remove this key.", "require.bands")
+    rises = spec.filter["kind"] == "interpolator"
     with located(table="filter"):
-        factor = validate(
-            decimator.FactorKeys, {key: table[key] for key in table.keys() & {"factor"}}, spec.context
-        ).factor
-        rate = spec.context.sample_rate and spec.context.sample_rate * (factor if rises else 1)
-        keys = validate(decimator.Keys, table, replace(spec.context, sample_rate=rate))
+        keys, rate = _keys_at_the_high_rate(spec, rises)
         mask = Mask(stated_bands(keys.bands, rate))
-        _check(keys, mask)
-    whole, _ = whole_core(spec, *((factor, 1) if rises else (1, factor)))
-    is_complex = spec.input.complex or (keys.if_frequency is not None and not rises)
-    rails = 1 + bool(
-        is_complex and (spec.output.complex is not False or (rises and keys.if_frequency is not None))
+        check_mask(keys, mask)
+    whole, _ = whole_core(spec, *((keys.factor, 1) if rises else (1, keys.factor)))
+    mixes, keeps_q = keys.if_frequency is not None, spec.output.complex is not False
+    has_q = (
+        (spec.input.complex and (keeps_q or mixes)) if rises else ((spec.input.complex or mixes) and keeps_q)
     )
-    found = Search(mask, whole, rails, spec.input.bits, keys.cic).candidates()
+    found = Search(mask, whole, 1 + bool(has_q), spec.input.bits, keys.cic).candidates()
     if not found:
-        raise InputError(
-            _why_not(keys, mask, rate, whole.samples_per_clock), "filter.cic" if keys.cic else "filter.bands"
-        )
-    way = "interpolate" if rises else "decimate"
-    tables = [*_mixer(keys, mask, rate, rises), *_tables(found[0].parts, way)]
-    chosen = f"Of {counted(sum(each.designed for each in found), 'design')}, the cheapest is {_described(found[0].parts, rises)}."
+        raise no_stages(keys, mask, rate, whole.samples_per_clock)
+    tables = [
+        *_mixer(keys, mask, rate, rises),
+        *_tables(found[0].parts, "interpolate" if rises else "decimate"),
+    ]
+    designs = sum(each.designed for each in found)
+    chosen = [f"The stages are the cheapest of {designs} designs that meet the mask."] * (designs > 1)
+    warnings = mask_warnings(keys, mask, rate, rises, is_real=not (keeps_q if rises else spec.input.complex))
+    in_order = tuple(tables[:: -1 if rises else 1])
     return Choice(
-        tuple(tables[:: -1 if rises else 1]),
-        mask.bands,
-        _listing(found, rises),
-        (*curve_notes(mask.bands), chosen),
-        tuple(
-            _warnings(
-                keys,
-                mask,
-                rate,
-                rises,
-                real=not (spec.output.complex is not False if rises else spec.input.complex),
-            )
-        ),
+        in_order, mask.bands, _listing(found, rises), (*curve_notes(mask.bands), *chosen), tuple(warnings)
     )
+
+
+def _keys_at_the_high_rate(spec: Spec, rises: bool) -> tuple[decimator.Keys, float | None]:
+    table, rate = (
+        {key: value for key, value in spec.filter.items() if key != "kind"},
+        spec.context.sample_rate,
+    )
+    if rate and rises and "factor" in table:
+        rate *= validate(decimator.FactorKeys, {"factor": table["factor"]}, spec.context).factor
+    return validate(decimator.Keys, table, replace(spec.context, sample_rate=rate)), rate
 
 
 def stated_document(spec: Spec, choice: Choice, datapath: Datapath) -> dict[str, Any]:
     """The spec with the stages as they were built, and the mask as their limit. It builds the same core."""
-    stages, tables = [stage for stage in datapath.stages if stage.name != "gain"], []
+    stages, tables = [stage for stage in datapath.stages if stage.name != GAIN_STAGE], []
     for table, stage in zip(choice.tables, stages, strict=True):
         words: dict[str, Any] = {}
         for filter in stage.filters:
@@ -89,21 +84,6 @@ def stated_document(spec: Spec, choice: Choice, datapath: Datapath) -> dict[str,
     top = {key: value for key, value in rest.items() if not isinstance(value, Mapping)}
     require = {"bands": spec.filter["bands"], **spec.require}
     return {"name": spec.name, **top, "stage": tables, **rest, "require": require}
-
-
-def _check(keys: decimator.Keys, mask: Mask) -> None:
-    require_transitions(mask.bands)
-    if not any(band.attenuation_db for band in mask.bands):
-        raise InputError(
-            "no band has an attenuation, so nothing says how far aliases and images must fall. Add one.",
-            "bands",
-        )
-    if not any(room for band, room in zip(mask.bands, allowed_errors(mask.bands), strict=True) if band.gain):
-        raise InputError('no passband has a ripple. Add one, such as ripple = "0.1 dB".', "bands")
-    for key in keys.model_fields_set & {"sfdr", "tunable"} if keys.if_frequency is None else ():
-        raise InputError(
-            "this is a key of the mixer, which if_frequency adds. Add that, or remove this.", key
-        )
 
 
 def _mixer(keys: decimator.Keys, mask: Mask, rate: float | None, rises: bool) -> Iterator[dict[str, Any]]:
@@ -153,53 +133,3 @@ def _listing(found: Sequence[Candidate], rises: bool) -> Listing:
     )
     columns = ("Stages", "Multipliers", "Products a sample", "CIC adder bits", "Cost", "Status")
     return Listing("Candidates, in float and without any mixer", columns, rows)
-
-
-def _warnings(keys: decimator.Keys, mask: Mask, rate: float | None, rises: bool, real: bool) -> Iterator[str]:
-    low_rate, folded = 1 / keys.factor, "images" if rises else "aliases"
-    edges = [edge for band in mask.bands if band.gain for edge in (band.low, band.high)]
-    others = [
-        turn * low_rate + sign * edge
-        for turn in range(1, keys.factor // 2 + 2)
-        for sign in (-1, 1)
-        for edge in edges
-    ]
-    bare = [
-        at
-        for at in others
-        if 1e-9 < at < 0.5
-        and not any(band.low - 1e-9 <= at <= band.high + 1e-9 for band in mask.bands if not band.gain)
-        and min(abs(at - edge) for edge in edges) > 1e-9
-    ]
-    if bare:
-        yield (
-            f"The mask stops nothing at {frequency_text(min(bare), rate)}, which is among the passband's {folded} "
-            f"at the low rate. Let a stopband cover it, or lower the factor."
-        )
-    if keys.if_frequency is not None and real and not keys.tunable:
-        apart = abs(2 * keys.if_frequency - round(2 * keys.if_frequency))
-        if apart < mask.pass_edge + (mask.pass_edge if rises else mask.stop_edge):
-            yield (
-                f"A real signal has a mirror image, which lies only {frequency_text(apart, rate)} from this band. "
-                "Move if_frequency further from 0 and from half the rate."
-            )
-
-
-def _why_not(keys: decimator.Keys, mask: Mask, rate: float | None, lanes: int) -> str:
-    prime = max(
-        p
-        for p in range(2, keys.factor + 1)
-        if keys.factor % p == 0 and all(p % d for d in range(2, math.isqrt(p) + 1))
-    )
-    if prime > limits.MAX_RATE_CHANGE:
-        return f"the factor has the prime {prime} in it, and one stage changes the rate by {limits.MAX_RATE_CHANGE} at the most. Choose another."
-    if keys.cic:
-        return (
-            f"no CIC of order {limits.MAX_CIC_ORDER} or less, at a divisor of {keys.factor}, keeps aliases out of a band "
-            f"as wide as {frequency_text(mask.pass_edge, rate)}. Remove this key, or choose a factor with 2 or 4 in it."
-        )
-    beats = f", at {lanes} samples a clock" * (lanes > 1)
-    return (
-        f"no stages of up to {limits.MAX_SOLVED_TAPS} taps were found that meet this mask{beats}. Widen its narrowest "
-        "transition, relax a limit, or choose a factor with more small divisors."
-    )

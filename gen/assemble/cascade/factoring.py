@@ -1,4 +1,4 @@
-"""Finds the cheapest stages for a change of rate: estimates every factoring, and designs the best few in full.
+"""Finds the cheapest stages for a change of rate: estimates every factoring, and designs the best few.
 
 Stages are listed from the high rate to the low, whichever way the signal goes.
 """
@@ -28,10 +28,12 @@ _HOPELESS = 1.35  # an estimate this many times the best cost is not worth a des
 _LONG = 1500  # taps, from where a design takes seconds
 _ADDER_BITS_A_MULTIPLIER = 3000
 
+Kind = Literal["cic", "halfband", "equiripple"]
+
 
 @dataclass(frozen=True)
 class Part:
-    kind: Literal["cic", "halfband", "equiripple"]
+    kind: Kind
     factor: int
     size: int  # a CIC's order, or a filter's taps
     products: int = 0  # for each sample at its low rate
@@ -77,36 +79,41 @@ class Search:
         return self.whole.decimate * self.whole.interpolate
 
     def _factorings(self) -> Iterator[tuple[Part, ...]]:
-        filters = cache(lambda stride, most: list(self._filters(stride, most, filters)))
+        mask, filters = self.mask, self._filter_rows()
         if not self.cic:
-            yield from filters(1, _MOST_FILTERS)
+            yield from filters[1]
         for rate in _divisors(self._factor) if self.cic is not False else ():
-            if order := self.mask.cic_order(rate):
+            if order := mask.cic_order(rate):
                 cic = Part("cic", rate, order)
-                yield from ((cic, *rest) for rest in filters(rate, _MOST_FILTERS - 2))
+                yield from ((cic, *rest) for rest in filters[rate] if 0 < len(rest) <= _MOST_FILTERS - 2)
                 if rate == self._factor:
                     # Alone it may be flat enough, and otherwise a filter at the low rate can flatten it.
-                    yield from [(cic,)] * (
-                        self.mask.cic_droop(rate, order) > 1 - 2 * self.mask.rooms[0] / self.mask.peak
-                    )
-                    yield cic, _estimate("equiripple", 1, self.mask.last_taps(rate))
+                    yield from [(cic,)] * (mask.cic_droop(rate, order) > 1 - 2 * mask.rooms[0] / mask.peak)
+                    yield cic, _estimate("equiripple", 1, mask.last_taps(rate))
 
-    def _filters(self, stride: int, most: int, rest: object) -> Iterator[tuple[Part, ...]]:
-        """Every way to make the change of rate that remains at this stride, with up to `most` filters."""
-        mask = self.mask
-        for factor in _divisors(self._factor // stride):
-            last = stride * factor == self._factor
-            lengths = {"equiripple": mask.last_taps(stride) if last else mask.early_taps(stride, factor)}
-            if last and (mask.pass_edge + mask.stop_edge) * stride > 1:
-                continue
-            if factor == 2:
-                lengths["halfband"] = mask.halfband_taps(stride, last)
-            for kind, taps in lengths.items():
-                if taps <= limits.MAX_SOLVED_TAPS and (last or most > 1):
-                    part = _estimate(kind, factor, taps)
-                    yield from (
-                        [(part,)] if last else ((part, *more) for more in rest(stride * factor, most - 1))
-                    )  # type: ignore[operator]
+    def _filter_rows(self) -> dict[int, list[tuple[Part, ...]]]:
+        """For each stride, every row of filters that makes the change of rate which remains."""
+        rows: dict[int, list[tuple[Part, ...]]] = {self._factor: [()]}
+        for stride in (each for each in reversed(range(1, self._factor)) if self._factor % each == 0):
+            rows[stride] = [
+                (part, *rest)
+                for factor in _divisors(self._factor // stride)
+                for part in self._filters(stride, factor)
+                for rest in rows[stride * factor]
+                if len(rest) < _MOST_FILTERS
+            ]
+        return rows
+
+    def _filters(self, stride: int, factor: int) -> Iterator[Part]:
+        mask, last = self.mask, stride * factor == self._factor
+        lengths: dict[Kind, float] = {
+            "equiripple": mask.last_taps(stride) if last else mask.early_taps(stride, factor)
+        }
+        if factor == 2:
+            lengths["halfband"] = mask.halfband_taps(stride, last)
+        yield from (
+            _estimate(kind, factor, taps) for kind, taps in lengths.items() if taps <= limits.MAX_SOLVED_TAPS
+        )
 
     def _costed(self, parts: tuple[Part, ...]) -> Candidate | None:
         """The hardware that these parts take. None if the core's beats do not suit their factors.
@@ -170,9 +177,9 @@ class Search:
         )
 
 
-def _estimate(kind: str, factor: int, taps: float) -> Part:
+def _estimate(kind: Kind, factor: int, taps: float) -> Part:
     products = math.ceil((taps + 1) / 4 if kind == "halfband" else taps / 2)
-    return Part(kind, factor, math.ceil(taps), products)  # type: ignore[arg-type]
+    return Part(kind, factor, math.ceil(taps), products)
 
 
 def _shape(candidate: Candidate) -> tuple[bool, int]:

@@ -16,6 +16,7 @@ from tapwright.gen.fixed.formats import Format, plain
 from tapwright.gen.fixed.stage import Stage
 from tapwright.gen.loss.noise import rounding_error
 from tapwright.gen.loss.whole_response import journey_of
+from tapwright.gen.loss.worst_output import worst_output
 from tapwright.gen.methods.multirate.hops import white_noise_powers
 from tapwright.gen.spec.tables import OutputTable
 
@@ -30,9 +31,9 @@ def ample_stages(
     """With words so wide that they lose nothing to speak of, for measuring the response."""
     stages = list[Stage]()
     for step, core, kept in zip(steps, cores, _rails(steps, input, output), strict=True):
-        stages.append(
-            step.stage(plain(stages[-1].output) if stages else input, core, _AMPLE.model_copy(update=kept))
-        )
+        with located(table=step.table):
+            stages.append(step.stage(input, core, _AMPLE.model_copy(update=kept)))
+        input = plain(stages[-1].output)
     return stages
 
 
@@ -63,15 +64,34 @@ def sized_stages(
             allowed -= noise
         stages.append(step.stage(input, core, OutputTable(bits=bits, **rails[index])))
         input = plain(stages[-1].output)
-    try:
-        return [*stages, steps[-1].stage(input, cores[-1], output.model_copy(update=rails[-1]))]
-    except InputError as error:
-        error.key = f"output.{error.key}" if error.key in OutputTable.model_fields else error.key
-        raise
+    with located(table="output"):
+        return [
+            *stages,
+            _last_stage(stages, steps[-1], cores[-1], input, output.model_copy(update=rails[-1])),
+        ]
+
+
+def _last_stage(earlier: list[Stage], step: Step, core: Core, input: Format, output: OutputTable) -> Stage:
+    """No input fills every earlier word's range at once, so the output may need less than its sum could."""
+    stage = step.stage(input, core, output)
+    if (
+        earlier
+        and output.bits
+        and output.fraction_bits is None
+        and 0 < (worst := worst_output([*earlier, stage])) < math.inf
+    ):
+        more = min(
+            stage.shift, math.floor(math.log2(stage.output.highest / worst)) - stage.output.fraction_bits
+        )
+        if more > 0:
+            return step.stage(
+                input, core, output.model_copy(update={"fraction_bits": stage.output.fraction_bits + more})
+            )
+    return stage
 
 
 def _fraction_bits(exact: int, reach: float, allowed: float) -> tuple[int, float]:
-    """The fewest of a sum's `exact` fraction bits whose rounding adds no more than `allowed`, and what it adds."""
+    """The fewest of `exact` fraction bits whose rounding adds no more than `allowed`, and what it adds."""
     start = math.floor(math.log(reach / 12 / allowed, 4)) if reach > 0 and allowed > 0 else exact
     for fraction_bits in range(start, exact):
         if (

@@ -1,4 +1,4 @@
-"""Builds a row of steps at any lengths and word lengths: fits the mask, meets the gain, and sizes the words."""
+"""Builds a row of steps at any lengths and word lengths. Each design and quantization is run once."""
 
 from __future__ import annotations
 
@@ -11,195 +11,116 @@ import numpy as np
 
 from tapwright.gen.assemble.cascade.joints import ample_stages, sized_stages
 from tapwright.gen.assemble.cascade.row_cores import row_cores
+from tapwright.gen.assemble.cascade.row_gain import carrier, gain_factor, with_gain_stage
 from tapwright.gen.assemble.cascade.steps import DesignedStep, FilterStep, FittedStep, MixerStep, Step
 from tapwright.gen.assemble.core_keys import choose_input, choose_shell
-from tapwright.gen.assemble.output_gain import near_power_of_two, with_gain_settled
-from tapwright.gen.assemble.wordlength import Progress
+from tapwright.gen.assemble.output_gain import with_gain_settled
 from tapwright.gen.design import Design
-from tapwright.gen.errors import InputError, located
+from tapwright.gen.errors import InputError
 from tapwright.gen.fixed.datapath import Datapath
-from tapwright.gen.fixed.formats import Format
-from tapwright.gen.fixed.symmetry import Symmetry
+from tapwright.gen.fixed.stage import Stage
 from tapwright.gen.loss.whole_response import WholeResponse, journey_of
 from tapwright.gen.methods.multirate.estimates import Mask
 from tapwright.gen.methods.multirate.joint_fit import JointFit, Slot
-from tapwright.gen.methods.response import magnitude_plot
-from tapwright.gen.quantize.quantizer import quantize
 from tapwright.gen.spec.resolved import Cascade, Resolved
 from tapwright.gen.spec.tables import CoefficientsTable, OutputTable, Spec
 
-_FINE = CoefficientsTable(bits=44, method="round")
-_GAIN_STAGE = "gain"
-
 Lengths = tuple[int, ...]  # of the fitted steps, from the highest rate to the lowest
+Tables = dict[str, CoefficientsTable]  # by the filters' names
 
 
 class RowBuilder:
-    """`cascade` has the mask, if there is one. Every design and quantization is run once."""
+    """`cascade` has the mask, if there is one."""
 
-    def __init__(self, spec: Spec, steps: Sequence[Step], cascade: Cascade, tell: Progress) -> None:
-        self._steps, self._cascade, self._tell = list(steps), cascade, tell
-        cores, _ = row_cores(spec, [(step.up, step.down) for step in steps])
-        self._shell = choose_shell(spec, cores[0])
-        first = steps[0].design if isinstance(steps[0], FilterStep) else Design(np.ones((1, 1)))
-        self._input = choose_input(spec, first, cores[0])
-        self.spec, self._warnings = with_gain_settled(_with_last_width(spec, steps[-1]), self._input)
+    def __init__(self, spec: Spec, steps: Sequence[Step], cascade: Cascade) -> None:
         _check_controls(spec, steps)
-        self._quantized = cache(self._quantize)
-        self._fitted_at = cache(self._fit)
-        journey = journey_of(ample_stages(steps, cores, self._input, spec.output))
+        self._steps, self._cascade = list(steps), cascade
+        self._cores, self._notes = row_cores(spec, steps)
+        self._shell = choose_shell(spec, self._cores[0])
+        first = steps[0].design if isinstance(steps[0], FilterStep) else Design(np.ones((1, 1)))
+        self._input = choose_input(spec, first, self._cores[0])
+        self.spec, self._warnings = with_gain_settled(_with_last_width(spec, steps[-1]), self._input)
+        self._journey = journey_of(self._ample(steps))
+        self._strides = dict(zip(steps, self._journey.strides, strict=True))
         self.fitted = sorted(
-            (step for step in steps if isinstance(step, FittedStep)),
-            key=lambda step: journey.strides[steps.index(step)],
+            (step for step in steps if isinstance(step, FittedStep)), key=self._strides.__getitem__
         )
-        self._journey = journey
-
-    @cached_property
-    def mask(self) -> Mask:
-        return Mask(self._cascade.bands)
+        self.mask = Mask(cascade.bands)
+        self._designed_at = cache(self._designed)
+        self._quantized: dict[tuple[Step, str, float], Step] = {}
 
     @cached_property
     def joint_fit(self) -> JointFit:
-        journey, steps = self._journey, self._steps
-        if self.fitted and (journey.chain.is_complex or self.mask.bands[0].low < 0):
+        chain = self._journey.chain
+        if chain.is_complex or self.mask.bands[0].low < 0:
             raise InputError(
-                "only real taps are fitted to the mask, with any mixer at one end of the row. Give this stage bands of its own.",
+                "missing. A stage is fitted to the mask only among real taps, with any mixer at one end of "
+                "the row, and with no band below 0. Give this one bands of its own.",
                 f"{self.fitted[0].table}.bands",
             )
-        given = [
-            link for step, link in zip(steps, journey.chain.links, strict=True) if step not in self.fitted
-        ]
+        given = [link for step, link in zip(self._steps, chain.links, strict=True) if step not in self.fitted]
         slots = [
             Slot(
-                journey.strides[steps.index(step)],
-                max(step.up, step.down),
-                step.is_halfband,
-                step.taps,
-                step.up == 1,
+                self._strides[step], max(step.up, step.down), step.is_halfband, step.taps, frugal=step.up == 1
             )
             for step in self.fitted
         ]
         return JointFit(self.mask, given, slots)
 
-    def tables(self) -> dict[str, CoefficientsTable]:
-        """What the spec says of each filter's words, by the step's name."""
-        own = {
-            step.name: step.alone.spec.coefficients for step in self._steps if isinstance(step, DesignedStep)
-        }
-        return own | {step.name: step.words for step in self.fitted}
+    @property
+    def tables(self) -> Tables:
+        """What the spec says of each filter's words."""
+        return {step.name: step.words for step in self._steps if isinstance(step, DesignedStep | FittedStep)}
 
     def build(
         self, lengths: Lengths, tables: Mapping[str, CoefficientsTable], output: OutputTable
     ) -> Resolved:
-        """The datapath at exactly these lengths. Only a stage with limits of its own may have ``"auto"`` bits."""
-        steps, gain = self._fitted_at(lengths)
-        steps, output, notes = self._with_gain(steps, gain, tables, output)
-        cores, core_notes = row_cores(self.spec, [(step.up, step.down) for step in steps])
-        stages = sized_stages(steps, cores, self._input, output)
-        spec, alone = self.spec, [step for step in steps if isinstance(step, DesignedStep)]
+        """Only a filter that has limits of its own may have ``"auto"`` for its bits."""
+        spec, (steps, gain) = self.spec, self._designed_at(lengths)
+        factor, output = gain_factor(steps, gain, self._input, output)
+        scaled, notes = carrier(steps), list(self._notes)
+        steps = [self._in_words(step, tables, factor if step is scaled else 1.0) for step in steps]
+        if factor != 1 and not scaled:
+            steps = with_gain_stage(steps, factor)
+            notes.append(f"A stage of one tap multiplies by {factor:.6g}, for output.gain.")
+        notes += [
+            f"{step.table}: {note}"
+            for step in steps
+            if isinstance(step, DesignedStep)
+            for note in step.alone.notes
+        ]
+        stages = sized_stages(steps, row_cores(spec, steps)[0], self._input, output)
         return Resolved(
             spec,
             Datapath(spec.name, tuple(stages), spec.context.sample_rate, self._shell, spec.clock),
-            {step.name: step.design for step in steps if isinstance(step, FilterStep)},
-            (*core_notes, *notes, *(f"{step.table}: {note}" for step in alone for note in step.alone.notes)),
+            _designs(steps),
+            tuple(notes),
             warnings=tuple(self._warnings),
             cascade=replace(self._cascade, tables={step.name: step.table for step in steps}),
         )
 
-    def _fit(self, lengths: Lengths) -> tuple[list[Step], float]:
+    def _ample(self, steps: Sequence[Step]) -> list[Stage]:
+        return ample_stages(steps, self._cores, self._input, self.spec.output)
+
+    def _designed(self, lengths: Lengths) -> tuple[list[Step], float]:
         """The steps with the fitted ones' float taps, and the gain of the whole."""
-        designed: dict[Step, Step] = {}
-        for step, fitted in zip(self.fitted, self.joint_fit.at(lengths) if lengths else (), strict=True):
-            if fitted.level == math.inf:
-                raise InputError(
-                    "no half-band filter at this rate suits the mask. Use the kind equiripple."
-                    if step.is_halfband
-                    else "an even length gives nothing at half this stage's rate, which is in a passband. Add a tap.",
-                    f"{step.table}.{'kind' if step.is_halfband else 'taps'}",
-                )
-            design = Design(
-                fitted.taps[np.newaxis] * step.up,
-                Symmetry.EVEN,
-                (replace(fitted.goal, desired=fitted.goal.desired * step.up),),
-                plots=lambda weights, step=step: [magnitude_plot(weights / step.up, step.tap_rate)],  # type: ignore[misc]
-            )
-            designed[step] = replace(step, design=design, coefficients=quantize(design, _FINE).coefficients)
+        found = zip(self.fitted, self.joint_fit.at(lengths) if lengths else (), strict=True)
+        designed: dict[Step, Step] = {step: step.designed(fitted) for step, fitted in found}
         steps = [designed.get(step, step) for step in self._steps]
-        cores, _ = row_cores(self.spec, [(step.up, step.down) for step in steps])
-        designs = {step.name: step.design for step in steps if isinstance(step, FilterStep)}
-        stages = ample_stages(steps, cores, self._input, self.spec.output)
-        return steps, WholeResponse(stages, designs, self._cascade.bands).gain
+        gain = WholeResponse(self._ample(steps), _designs(steps), self._cascade.bands).gain
+        return steps, gain if math.isfinite(gain) else 0.0
 
-    def _with_gain(
-        self, steps: list[Step], gain: float, tables: Mapping[str, CoefficientsTable], output: OutputTable
-    ) -> tuple[list[Step], OutputTable, list[str]]:
-        """One filter's taps carry what ``[output] gain`` needs. Without a filter, one of a single tap is added."""
-        factor, notes = 1.0, []
-        filters = [step for step in steps if isinstance(step, FilterStep)]
-        if output.gain:
-            if not gain > 0:
-                raise InputError(
-                    "the stages pass no signal, so no gain can be set. Remove this key.", "output.gain"
-                )
-            factor, input = near_power_of_two(output.gain / gain), self._input
-            if isinstance(output.bits, int) and output.fraction_bits is not None:
-                factor *= Format(output.bits, output.fraction_bits).full_scale / input.full_scale
-            elif isinstance(output.bits, int):
-                moved = round(math.log2(factor)) if not filters and math.frexp(factor)[0] == 0.5 else 0
-                fraction_bits = output.bits - input.bits + input.fraction_bits + moved
-                factor, output = (
-                    factor / 2.0**moved,
-                    output.model_copy(update={"fraction_bits": fraction_bits}),
-                )
-        if factor != 1 and not filters:
-            design = Design(np.array([[factor]]))
-            words = self.spec.coefficients.changed(
-                method="round",
-                bits=max(18, *[bits] if isinstance(bits := self.spec.coefficients.bits, int) else [18]),
-            )
-            scaling = FilterStep(
-                table="output.gain",
-                name=_GAIN_STAGE,
-                design=design,
-                coefficients=quantize(design, words).coefficients,
-            )
-            rises = math.prod(step.up for step in steps) > 1
-            steps = (
-                [scaling, *steps] if rises else [*steps[:-1], replace(steps[-1], output_bits=None), scaling]
-            )
-            return steps, output, [f"A stage of one tap multiplies by {factor:.6g}, for output.gain."]
-        # Words that were given, and a half-band's middle tap, are best left as they are.
-        carrier = max(reversed(filters), key=_suits_gain, default=None)
-        return (
-            [
-                self._quantized(
-                    step,
-                    tables[step.name].model_dump_json(exclude_unset=True),
-                    factor if step is carrier else 1.0,
-                )
-                if step in filters
-                else step
-                for step in steps
-            ],
-            output,
-            notes,
-        )
-
-    def _quantize(self, step: FilterStep, words: str, factor: float) -> Step:
-        table = CoefficientsTable.model_validate_json(words)
-        if self.spec.output.gain:
-            table = table.changed(floating_gain=False)
-        if isinstance(step, DesignedStep):
-            same = factor == 1 and table == step.alone.spec.coefficients
-            return step if same else step.scaled(factor, table, self._tell)
-        with located(table="coefficients"):
-            return replace(step, coefficients=quantize(step.design, table, factor).coefficients)
+    def _in_words(self, step: Step, tables: Mapping[str, CoefficientsTable], factor: float) -> Step:
+        if not isinstance(step, DesignedStep | FittedStep):
+            return step
+        key = step, tables[step.name].model_dump_json(exclude_unset=True), factor
+        if key not in self._quantized:
+            self._quantized[key] = step.quantized(tables[step.name], factor)
+        return self._quantized[key]
 
 
-def _suits_gain(step: FilterStep) -> tuple[bool, bool, int]:
-    words = step.coefficients.words
-    has_shifts = bool((np.bitwise_count(words) == 1).any())
-    return not step.design.integer_words, not has_shifts, words.shape[1]
+def _designs(steps: Sequence[Step]) -> dict[str, Design]:
+    return {step.name: step.design for step in steps if isinstance(step, FilterStep)}
 
 
 def _with_last_width(spec: Spec, last: Step) -> Spec:
@@ -215,12 +136,12 @@ def _with_last_width(spec: Spec, last: Step) -> Spec:
 
 
 def _check_controls(spec: Spec, steps: Sequence[Step]) -> None:
-    if spec.coefficients.reloadable and [isinstance(step, FilterStep) for step in steps] != [True] + [
-        False
-    ] * (len(steps) - 1):
+    if spec.coefficients.reloadable and [step for step in steps if isinstance(step, FilterStep)] != [
+        steps[0]
+    ]:
         raise InputError(
-            "a cascade takes loads only where its first stage is its one filter. Remove this key, or make the "
-            "filter that you reload a core of its own.",
+            "a cascade takes loads only where its first stage is its one filter. Remove this key, or make "
+            "the filter that you reload a core of its own.",
             "coefficients.reloadable",
         )
     for second in [step for step in steps if isinstance(step, MixerStep) and step.keys.tunable][1:]:

@@ -1,4 +1,4 @@
-"""The input, the shell and each stage's core, for a row of stream stages."""
+"""The core of a row of stream stages as its ports show it, and each stage's own."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from fractions import Fraction
 import numpy as np
 
 from tapwright.gen import limits
+from tapwright.gen.assemble.cascade.steps import Step
 from tapwright.gen.assemble.core_keys import choose_core
 from tapwright.gen.design import Design
 from tapwright.gen.errors import InputError
@@ -38,8 +39,9 @@ def whole_core(spec: Spec, up: int, down: int) -> tuple[Core, list[str]]:
     return choose_core(stream, Design(np.ones((1, 1)), interpolate=up, decimate=down))
 
 
-def row_cores(spec: Spec, changes: Sequence[tuple[int, int]]) -> tuple[list[Core], list[str]]:
-    """Each stage's core, for its ``interpolate`` and ``decimate``."""
+def row_cores(spec: Spec, steps: Sequence[Step]) -> tuple[list[Core], list[str]]:
+    """Each step's core, and the notes of `whole_core`."""
+    changes = [(step.up, step.down) for step in steps]
     whole, notes = whole_core(spec, *(math.prod(way) for way in zip(*changes, strict=True)))
     cores, rate = cores_in_a_row(whole, changes), spec.context.sample_rate
     if (

@@ -111,7 +111,12 @@ def read_json(text: str, reading: Reading) -> Taps:
     """Read what `write_json` writes, a bundle's manifest, or a bare list."""
     document = parse_json(text)
     if isinstance(document, dict) and "format" in document and "core" in document:
-        fixed = manifest_from(document).datapath.filter.coefficients
+        path = manifest_from(document).datapath
+        if path.is_cascade and len(path.stages) > 1:
+            raise InputError(
+                "a cascade has no one set of taps. Name a file in its bundle's coefficients folder."
+            )
+        fixed = path.filter.coefficients
         return reading.taps(fixed.words, fixed.bits, fixed.fraction_bits)
     table = document if isinstance(document, dict) else {"real": document}
     if ("a" in table and table["a"] not in (1, [1])) or "sos" in table:

@@ -15,6 +15,7 @@ from functools import cache, partial
 
 import numpy as np
 from numpy.typing import NDArray
+from threadpoolctl import threadpool_limits
 
 from tapwright.gen import limits
 from tapwright.gen.design import Goal
@@ -56,9 +57,14 @@ class JointFit:
         self._mask, self._given, self._slots = mask, tuple(given), tuple(slots)
         shapers = [index for index, slot in enumerate(slots) if not slot.halfband]
         self._shaper = shapers[-1] if shapers else None
+        self._at, self._shortest = cache(self._fitted_at), cache(self._shortest_with)
 
     def shortest(self, margin_db: float) -> tuple[int, ...] | None:
         """The least lengths found at which every stage does its duty with this much to spare."""
+        with threadpool_limits(1):
+            return self._shortest(margin_db)
+
+    def _shortest_with(self, margin_db: float) -> tuple[int, ...] | None:
         lengths = [slot.taps or self._guess(index) for index, slot in enumerate(self._slots)]
         taps: dict[int, Floats] = {}
         for index in self._turns() if any(slot.taps is None for slot in self._slots) else ():
@@ -75,7 +81,7 @@ class JointFit:
             lengths[index], taps[index] = count, fitted(count)[0]
         # The stages settle a little differently from a fresh start, which is all that a spec can repeat.
         for _ in range(_MOST_REPAIRS):
-            levels = [fitted.level for fitted in self.at(lengths)]
+            levels = [fitted.level for fitted in self._at(tuple(lengths))]
             short = [
                 index
                 for index, slot in enumerate(self._slots)
@@ -89,10 +95,11 @@ class JointFit:
 
     def at(self, lengths: Sequence[int]) -> list[Fitted]:
         """The stages at these lengths. The whole has the mask's gain, unless all of them are half-bands."""
-        return self._at(tuple(lengths))
+        # One thread, because the last bit of a threaded sum depends on their number.
+        with threadpool_limits(1):
+            return self._at(tuple(lengths))
 
-    @cache  # noqa: B019
-    def _at(self, lengths: tuple[int, ...]) -> list[Fitted]:
+    def _fitted_at(self, lengths: tuple[int, ...]) -> list[Fitted]:
         taps: dict[int, Floats] = {}
         for index in self._turns():
             slot, points = self._slots[index], self._points(index, taps, lengths)
@@ -111,7 +118,9 @@ class JointFit:
     def _turns(self) -> list[int]:
         """From the slowest stage up, a few times over. The shaper has the last word."""
         order = list(reversed(range(len(self._slots))))
-        return order if len(order) == 1 else order * _ROUNDS + [self._shaper] * (self._shaper is not None)  # type: ignore[list-item]
+        if len(order) == 1:
+            return order
+        return order * _ROUNDS + ([] if self._shaper is None else [self._shaper])
 
     def _guess(self, index: int) -> int:
         slot, mask, last = self._slots[index], self._mask, index == len(self._slots) - 1
@@ -130,8 +139,8 @@ class JointFit:
         self, index: int, taps: dict[int, Floats], lengths: Sequence[int], as_it_is: bool = False
     ) -> Points:
         """What one stage must do beside the others' `taps`. `as_it_is` holds it to its present passband."""
-        slot, mask = self._slots[index], self._mask
-        strides = [each.stride for each in (*self._given, *self._slots)]
+        slot = self._slots[index]
+        strides = [link.stride for link in self._given] + [each.stride for each in self._slots]
         span = Chain(self._given).span + sum(
             n * each.stride for n, each in zip(lengths, self._slots, strict=True)
         )
@@ -239,7 +248,8 @@ def _thinned(frequencies: Floats, rooms: Floats, taps: int) -> tuple[Floats, Flo
 
 def _is_apart(frequencies: Floats, others: Floats, distance: float) -> NDArray[np.bool_]:
     others = np.sort(others)
-    return np.searchsorted(others, frequencies - distance) == np.searchsorted(others, frequencies + distance)
+    below, above = (np.searchsorted(others, frequencies + side) for side in (-distance, distance))
+    return np.asarray(below == above)
 
 
 def _with_a_power_of_two(taps: Floats) -> Floats:
@@ -249,4 +259,5 @@ def _with_a_power_of_two(taps: Floats) -> Floats:
     size = sizes[np.argmin(np.frexp(sizes)[0])]
     scaled = taps / np.abs(taps).sum() * (0.5 / np.frexp(size)[0])
     power = 2.0 ** (np.frexp(size)[1] - 1)
-    return np.where(np.isclose(np.abs(scaled), power, rtol=1e-12, atol=0), np.sign(scaled) * power, scaled)
+    chosen = np.isclose(np.abs(scaled), power, rtol=1e-12, atol=0)
+    return np.asarray(np.where(chosen, np.sign(scaled) * power, scaled))

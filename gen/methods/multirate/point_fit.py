@@ -1,6 +1,6 @@
 """The Remez exchange on given points, each with a wanted amplitude and a room of its own.
 
-In a cascade the room that a stage has at a frequency depends on all the other stages, so it is no set of bands.
+In a cascade, a stage's room at each frequency depends on all the other stages, so it is no set of bands.
 """
 
 from __future__ import annotations
