@@ -51,7 +51,7 @@ class Datapath:
         return self.stages[-1].output
 
     @property
-    def is_cascade(self) -> bool:
+    def is_row(self) -> bool:
         """Whether it is a stream of several stages."""
         return len(self.stages) > 1 and not self.first.core.pulsed
 

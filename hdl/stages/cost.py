@@ -21,7 +21,7 @@ def hardware_of(plans: Sequence[StagePlan[Any]], joints: Sequence[Joint]) -> Har
         structure += phrases if filter.is_main else [f"{filter.label}: {', '.join(phrases)}"]
     beats, clocks = plans[0].pace
     return Hardware(
-        latency=sum(part.latency for part in (*plans, *joints)),
+        latency=sum(plan.latency for plan in plans) + sum(joint.latency for joint in joints),
         multipliers=sum(timetable.multipliers for timetable in timetables) + other_multipliers,
         multiplier_bound=sum(timetable.bound for timetable in timetables) + other_multipliers,
         reload_delay=max((timetable.reload_delay for timetable in plans[0].timetables), default=0),

@@ -41,8 +41,8 @@ class CorePlan:
 
 def plan_core(datapath: Datapath, flow: Flow) -> CorePlan:
     stages: tuple[StagePlan[Any], ...] = ()
-    outlets = flow.unbuffered if datapath.is_cascade else flow
+    outlets = flow.unbuffered if datapath.is_row else flow
     for stage in datapath.stages:
         stages += (PLANS[type(stage)](stage, datapath, stages, outlets),)
-    joints = tuple(plan_joints(stages, flow)) if datapath.is_cascade else ()
+    joints = tuple(plan_joints(stages, flow)) if datapath.is_row else ()
     return CorePlan(datapath, stages, hardware_of(stages, joints), joints)

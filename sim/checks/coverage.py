@@ -109,7 +109,7 @@ class Tally:
             for filter in each.sums:
                 has_taps = filter in each.stage.filters
                 input_peak = peak if filter is each.stage or not has_taps else None
-                linear = reach(datapath, index) if index and datapath.is_cascade else None
+                linear = reach(datapath, index) if index and datapath.is_row else None
                 covers = self._filter_covers(filter, input_peak, linear, alone=len(checks) == 1)
                 yield from (cover for cover in covers if has_taps or not cover.key.endswith("taps"))
             yield from each.covers(self.counts, peak)

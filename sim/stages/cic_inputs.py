@@ -36,7 +36,7 @@ class CicInputs(HardInputs[Cic]):
         for sign in (1, -1):
             beats = signals.carried(partial(_square_wave, signals, frequency, sign), count)
             yield Episode(f"full-scale DC into the {stage.label}", beats)
-        if signals.datapath.is_cascade:
+        if signals.datapath.is_row:
             yield from cascade_sums(route, stage.as_filter)
         elif probes := Prober(stage.as_filter, signals.rng).edges():
             for beats in probing_inputs(signals, stage.as_filter, probes):

@@ -21,7 +21,7 @@ from tapwright.sim.wire.episode import Episode
 
 class FilterInputs(HardInputs[FixedFilter]):
     def episodes(self, route: Route) -> Iterator[Episode]:
-        if route.signals.datapath.is_cascade:
+        if route.signals.datapath.is_row:
             yield from self._in_a_cascade(route)
         elif route.index > 0:
             yield from self._through_the_first_stage(route)

@@ -75,7 +75,7 @@ def _in_stream(signals: Signals, stage: FixedFilter, probes: Sequence[Probe]) ->
             free = end
             if len(placed) == len(probes):
                 break
-    tail = Sizes(signals.datapath).filling if signals.datapath.is_cascade else 0  # for the later stages
+    tail = Sizes(signals.datapath).filling if signals.datapath.is_row else 0  # for the later stages
     samples = signals.noise(signals.whole(free + tail))
     for end, window in placed:
         samples[end - len(window) : end] = window

@@ -93,7 +93,7 @@ class Interface:
 
 def queue_clocks(datapath: Datapath) -> int:
     """How long a cascade may work on what waits in its joints, with no transfer at its ports."""
-    return math.ceil(max(datapath.beat_paces)) * datapath.core.interleaved if datapath.is_cascade else 0
+    return math.ceil(max(datapath.beat_paces)) * datapath.core.interleaved if datapath.is_row else 0
 
 
 def patience(manifest: Manifest) -> int:

@@ -63,7 +63,7 @@ def mistakes_of(expected: Expected) -> Iterator[Fault]:
             "make both operands of each product signed",
             lambda e: unsigned_taps(unsigned(input.bits)(e)),
         )
-    if path.is_cascade:
+    if path.is_row:
         yield from _joint_faults(path)
     if output.padded_bits > output.bits:
         yield Fault(
@@ -110,7 +110,7 @@ def slips_of(expected: Expected) -> Iterator[Fault]:
             )
     if core.pulsed:
         return
-    if path.is_cascade or not isinstance(last, FixedFilter):
+    if path.is_row or not isinstance(last, FixedFilter):
         yield from _other_phases(path)
         return
     up, down = last.core.interpolate, last.core.decimate

@@ -25,7 +25,7 @@ class Sizes:
     @staticmethod
     def of(datapath: Datapath) -> Sizes | None:
         """A lone stage without taps has them too, since its change of rate may be as large."""
-        wanted = datapath.is_cascade or not (datapath.core.pulsed or datapath.filters)
+        wanted = datapath.is_row or not (datapath.core.pulsed or datapath.filters)
         return Sizes(datapath) if wanted else None
 
     @property

@@ -124,18 +124,19 @@ class StreamRoute:
 
     def found(self, name: str, cases: Callable[[Output], Sequence[NDArray[np.bool_]]]) -> Iterator[Episode]:
         """Search noise for each of some rare `cases`, which mark where the stage's output has them."""
-        head, missing = self.head, None
+        head, seen = self.head, set[int]()
         count = 4 * head.memory
         words = max(count, head.output_count(count))
         trials = max(1, min(BATCH_WORDS, self.effort // 16) // words)
         for _ in range(self.effort // (trials * words)):
             samples = self.noise(count, trials)
             marks = [mark.any(axis=2) for mark in cases(self.given(self.taken(samples)))]
-            missing = range(len(marks)) if missing is None else missing
-            firsts = sorted(tuple(np.argwhere(marks[case])[0]) for case in missing if marks[case].any())
+            new = [case for case, mark in enumerate(marks) if case not in seen and mark.any()]
+            firsts = sorted(tuple(np.argwhere(marks[case])[0]) for case in new)
             for trial, time in {trial: time for time, trial in firsts}.items():
                 yield self.episode(name, samples[: head.newest_sample(time) + 1, [trial]])
-            if not (missing := [case for case in missing if not marks[case].any()]):
+            seen.update(new)
+            if len(seen) == len(marks):
                 return
 
 

@@ -73,7 +73,8 @@ class TapSearch:
         route, stage, shown = self.route, self.stage, False
         taken = route.taken(samples, own[0].set)
         right = route.given(taken, own[0].set)
-        due, sums = route.at_the_output(right.words), right.sums[:, 0].astype(word_type(stage.sum_bits + 2))
+        due = route.at_the_output(right.words)
+        sums: Words = right.sums[:, 0].astype(word_type(stage.sum_bits + 2))
         history = np.concatenate([np.zeros_like(taken, shape=(stage.span, *taken.shape[1:])), taken])[:, 0]
         words = max(len(due), len(sums))
         for path in own:

@@ -11,7 +11,6 @@ import math
 from collections.abc import Iterator
 from functools import reduce
 from itertools import cycle, islice
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -138,14 +137,12 @@ def _adding_to(parts: list[Words], low: int, modulus: int, sign: int, groups: in
     """
     size = len(parts) // groups
     sums = [reduce(np.add.outer, parts[at : at + size]).ravel() for at in range(0, len(parts), size)]
+    halves: list[Words] = sums
     places = [np.arange(len(each))[np.newaxis] for each in sums]  # in each group of a half, for each sum
     if groups == 4:
         lowest, share = 1 << len(sums[0]).bit_length() - 1, int(sums[0][0] + sums[1][0])
-        places = [_pairs(*sums[:2], share, lowest), _pairs(*sums[2:], low - share, lowest)]
-    halves = [
-        sum(each[at] for each, at in zip(sums[half * groups // 2 :], places[half], strict=False))
-        for half in (0, 1)
-    ]
+        places = [_pairs(sums[0], sums[1], share, lowest), _pairs(sums[2], sums[3], low - share, lowest)]
+        halves = [sums[2 * half][at[0]] + sums[2 * half + 1][at[1]] for half, at in enumerate(places)]
     left, right = _pairs(halves[0], halves[1], low, modulus)
     if not len(left):
         return ()
@@ -154,6 +151,6 @@ def _adding_to(parts: list[Words], low: int, modulus: int, sign: int, groups: in
     return tuple(int(at) for place in chosen for at in np.unravel_index(place, [len(parts[0])] * size))
 
 
-def _pairs(left: Any, right: Any, total: int, modulus: int) -> NDArray[np.int64]:
+def _pairs(left: Words, right: Words, total: int, modulus: int) -> NDArray[np.int64]:
     """Two rows of indices, for sums that are `total` modulo `modulus`: one for each residue of `left`."""
     return np.array(np.intersect1d((total - left) % modulus, right % modulus, return_indices=True)[1:])

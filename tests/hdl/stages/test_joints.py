@@ -40,7 +40,7 @@ endmodule
 
 
 def played(datapath, gaps, folder):
-    """Send a beat after each gap, at the declared pace. Gives the latency, and the inputs' and outputs' clocks."""
+    """Send a beat after each gap, at the declared pace. Gives the latency, and each side's clocks."""
     verilog, manifest = emit(datapath)
     hardware, channels = manifest.hardware, datapath.core.channels
     sent = 1 + np.cumsum(gaps) + np.array([int(beat * hardware.pace) for beat in range(len(gaps))])
