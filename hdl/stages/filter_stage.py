@@ -13,13 +13,15 @@ from tapwright.hdl.fir.unit import FilterUnit, control_members, latency_of
 from tapwright.hdl.stages.stage_plan import StageComponent, StagePlan
 from tapwright.hdl.timetable.frame import frame_of
 from tapwright.hdl.timetable.planner import choose_timetable
+from tapwright.hdl.timetable.stretching import stretched
 from tapwright.hdl.timetable.timetable import Timetable
 
 
 class FilterPlan(StagePlan[FixedFilter]):
     @cached_property
     def timetables(self) -> tuple[Timetable]:
-        return (choose_timetable(self.stage, self.datapath.runtime_geometry, self.datapath.runtime_length),)
+        timetable = choose_timetable(self.stage, self.datapath.runtime_geometry, self.datapath.runtime_length)
+        return (stretched(timetable) if self.datapath.is_row else timetable,)
 
     @property
     def latency(self) -> int:

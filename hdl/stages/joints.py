@@ -18,12 +18,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from amaranth import Const, Module, Mux, Signal, Value
+from amaranth import Module
 
 from tapwright.gen.fixed.pace import output_pace, period
 from tapwright.gen.fixed.whole import ceil_div
 from tapwright.hdl.blocks.outlet import Flow
 from tapwright.hdl.blocks.ports import copy_fields, join
+from tapwright.hdl.blocks.rest import rested
 from tapwright.hdl.stages.stage_plan import StagePlan
 
 
@@ -97,15 +98,6 @@ def wire_joints(m: Module, joints: Sequence[Joint], sources: Sequence[Any], sink
         if stalls or joint is not joints[-1]:
             join(m, sink, queued)
         else:
-            rested = _rested(m, sink.valid, joint.spacing)
+            may_leave = rested(m, sink.valid, joint.spacing, "output_debt")
             copy_fields(m, sink, queued)
-            m.d.comb += [sink.valid.eq(queued.valid & rested), queued.ready.eq(rested)]
-
-
-def _rested(m: Module, passes: Value, clocks: int) -> Value:
-    """Whether so many clocks have gone by since a beat passed."""
-    if clocks == 1:
-        return Const(1)
-    rest = Signal(range(clocks), name="clocks_to_next_output")
-    m.d.sync += rest.eq(Mux(passes, clocks - 1, rest - (rest != 0)))
-    return rest == 0
+            m.d.comb += [sink.valid.eq(queued.valid & may_leave), queued.ready.eq(may_leave)]

@@ -32,6 +32,7 @@ class Timetable:
     pairing: Pairing | None = None
     runtime_geometry: bool = False
     runtime_length: bool = False
+    clocks_a_tick: Fraction = Fraction(1)  # more where the frame is stretched
 
     @cached_property
     def all_multipliers(self) -> tuple[Multiplier, ...]:
@@ -96,7 +97,8 @@ class Timetable:
             for channel in range(channels)
         ]
         strays = [clock - beat * even for beat, clock in enumerate(clocks)]
-        return math.ceil(max(strays) - min(strays))
+        stray = (max(strays) - min(strays)) * self.clocks_a_tick
+        return math.ceil(stray) + bool(stray and self.clocks_a_tick.denominator > 1)
 
     @property
     def output_spacing(self) -> int:
@@ -108,7 +110,8 @@ class Timetable:
             return frame.ticks if self.interleaved > 1 else pace(self.stage.core)[1]
         # The next channel's output is only one turn away.
         marks = sorted(self.turn_ends) if self.interleaved > 1 else frame.gives
-        return min(later - earlier for earlier, later in pairwise([*marks, marks[0] + frame.ticks]))
+        ticks = min(later - earlier for earlier, later in pairwise([*marks, marks[0] + frame.ticks]))
+        return int(ticks * self.clocks_a_tick)
 
     @cached_property
     def most_lag(self) -> int:

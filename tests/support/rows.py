@@ -63,7 +63,7 @@ def random_cores(pick):
         whole = Core(
             target=pick.choice(["generic", "generic", "xc7", "ice40"]),
             channels=pick.choice([1, 1, 1, 2, 3, 5]),
-            clocks_per_sample=pick.choice([1, 1, 1, 2, 3, 5, 12]),
+            clocks_per_sample=pick.choice([1, 1, 1, 2, 3, 5, 12, 67]),
             samples_per_clock=pick.choice([1, 1, 1, 1, 2, 4]),
         )
         down = [(1, 1), (1, 2), (1, 2), (1, 3), (1, 4), (1, 7), (2, 3), (3, 8)]

@@ -26,7 +26,7 @@ from tapwright.sim.wire.episode import Episode
 _WIDEST_SHIFT, _WIDEST_IN_HALVES = 50, 24
 _MOST_STRETCHES = 16
 # A later stage rounds most differences of 1 LSB away, so an early stage, whose windows are short, gets many.
-_LEAST_WINDOWS, _MOST_WINDOWS = 8, 512
+_LEAST_WINDOWS, _MOST_WINDOWS, _HIDDEN_CLOCKS = 8, 512, 1 << 12
 
 
 def tie_episodes(route: StreamRoute, stage: FixedFilter) -> Iterator[Episode]:
@@ -58,11 +58,12 @@ def _targets(stage: FixedFilter) -> Iterator[tuple[int, int]]:
     half = 1 << stage.shift - 1
     edge = half * stage.output.rounding.startswith("half")
     bits = range(stage.shift - bool(edge))
-    # The lowest and the highest of the dropped bits come first, each alone beside the edge.
-    beside = cycle([edge + (1 << bit) for bit in (*bits[:1], *bits[::-1])] + [edge - 1, edge])
+    # Each dropped bit stands alone beside the edge. The lowest and the highest are the likeliest to be missed.
+    ends = [edge + (1 << bit) for bit in (*bits[:1], *bits[-1:])]
+    others = cycle([edge - 1, edge, *(edge + (1 << bit) for bit in bits[1:-1])])
     while True:
         yield from ((tie, sign) for sign in (1, -1) for tie in (half, 3 * half))
-        yield from ((low, -1) for low in islice(beside, 4))
+        yield from ((low, -1) for low in (*ends, *islice(others, 2)))
 
 
 def steered(route: StreamRoute, stage: FixedFilter) -> Words | None:
@@ -80,7 +81,9 @@ def steered(route: StreamRoute, stage: FixedFilter) -> Words | None:
     # Each group of stretches must offer so many sums, for several solutions.
     offered = 2 ** ((stage.shift + 3 + groups) / (groups // 2 + 1))
     variants, stride = math.ceil(offered ** (groups / stretches)), (window + memory - 1) // stretches
-    usual = min(route.sizes.span(1 << 30, 4 * route.samples) // window, int(BATCH_WORDS / offered))
+    clocks = int(route.samples * route.sizes.clocks_a_sample) // 16
+    clocks = max(clocks, _HIDDEN_CLOCKS * (head.stages != route.datapath.stages))
+    usual = min(route.sizes.samples_in(clocks) // window, int(BATCH_WORDS / offered))
     count = min(
         max(_LEAST_WINDOWS, usual), _MOST_WINDOWS, min(route.room, route.effort // variants) // window
     )

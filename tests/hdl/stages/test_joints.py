@@ -71,11 +71,19 @@ def test_only_a_joint_where_beats_wait_has_a_fifo(rates, keys, queues):
     assert re.findall(r"reg .* (\w+)_(?:queue|buffer)_head\b", emit(row_of(rates, **keys))[0]) == queues
 
 
+@pytest.mark.parametrize("rates", [DOWN, UP])
+def test_clocks_to_spare_do_not_lengthen_the_tables(rates):
+    verilog, manifest = emit(row_of(rates, clocks_per_sample=2083))
+    assert manifest.hardware.pace == 2083
+    assert len(verilog) < 2 * len(emit(row_of(rates, clocks_per_sample=24))[0])
+
+
 @pytest.mark.icarus
-def test_a_decimators_latency_is_the_same_after_any_gaps(tmp_path):
+@pytest.mark.parametrize("clocks", [2, 23])
+def test_a_decimators_latency_is_the_same_after_any_gaps(clocks, tmp_path):
     gaps = np.random.default_rng(1).choice([0, 0, 0, 1, 2, 30], 400)
-    latency, sent, clocks = played(row_of(DOWN, shell=VALID, clocks_per_sample=2), gaps, tmp_path)
-    assert set(clocks - sent[::20]) == {latency}
+    latency, sent, given = played(row_of(DOWN, shell=VALID, clocks_per_sample=clocks), gaps, tmp_path)
+    assert set(given - sent[::20]) == {latency}
 
 
 @pytest.mark.icarus
@@ -85,6 +93,7 @@ def test_a_decimators_latency_is_the_same_after_any_gaps(tmp_path):
         (UP, {}, 1),
         (UP, {"clocks_per_sample": 36}, 3),
         (UP, {"clocks_per_sample": 24, "channels": 3}, 2),
+        (UP, {"clocks_per_sample": 12 * 17}, 17),
         ([(1, 4, 9), (4, 1, 32)], {"clocks_per_sample": 2}, 2),
         ([(2, 1, 9), (3, 2, 13)], {"clocks_per_sample": 6}, 2),
         ([(2, 1, 40), (2, 1, 32)], {"clocks_per_sample": 8}, 2),

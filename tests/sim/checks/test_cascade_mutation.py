@@ -39,7 +39,7 @@ def core(name):
 def test_each_mutant_is_caught_or_harmless(name, rule):
     verilog, manifest = core(name)
     planted = [
-        each for each in mutants(verilog, rule, None) if re.search(r"fir[1-9]|queue|next_output", each.change)
+        each for each in mutants(verilog, rule, None) if re.search(r"fir[1-9]|queue|output_debt", each.change)
     ][:5]
     survivors = [each for each in planted if verify_core(manifest, each.verilog, OPTIONS).passed]
     print(
