@@ -105,7 +105,7 @@ class Mixer(Stage):
     def phases(self, count: int, asked: int | Words = 0, start: int = 0) -> Words:
         """Of `count` samples and the next one. `asked` is ``mixer_step``, which moves the phase on."""
         steps = np.where(self.tunable & (asked != 0), asked, self.step)
-        return np.cumsum(np.append(start, np.broadcast_to(steps, count))) % self.modulus
+        return np.asarray(np.cumsum(np.append(start, np.broadcast_to(steps, count))) % self.modulus)
 
     def words_at(self, phases: Words) -> Words:
         """The oscillator's I and Q for each phase, which is under `modulus`."""

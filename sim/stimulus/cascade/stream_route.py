@@ -63,6 +63,11 @@ class StreamRoute:
         """How many samples one stage's probes of one kind may take."""
         return max(self.samples, self.sizes.samples_in(_SHORT_RUN))
 
+    @property
+    def tail(self) -> int:
+        """The samples that bring a word of this stage to the output."""
+        return min(self.sizes.filling, max(0, self.datapath.memory - self.head.memory) + self.datapath.step)
+
     def noise(self, count: int, trials: int = 1) -> Words:
         format = self.datapath.input
         return uniform(self.signals.rng, format, (count, trials, format.components))
@@ -82,8 +87,7 @@ class StreamRoute:
     def episode(self, name: str, samples: Words, set: int = 0) -> Episode:
         """One trial's samples in one channel, among noise, and then enough to bring them to the output."""
         signals = self.signals
-        tail = min(self.sizes.filling, self.datapath.memory - self.head.memory + self.datapath.step)
-        sent = signals.noise(signals.whole(len(samples) + tail))
+        sent = signals.noise(signals.whole(len(samples) + self.tail))
         sent[: len(samples), signals.rng.integers(sent.shape[1])] = samples[:, 0]
         return Episode(f"{name} of {self.stage.label}", stream_transfers(signals.stage, sent, set))
 
@@ -120,18 +124,19 @@ class StreamRoute:
 
     def found(self, name: str, cases: Callable[[Output], Sequence[NDArray[np.bool_]]]) -> Iterator[Episode]:
         """Search noise for each of some rare `cases`, which mark where the stage's output has them."""
-        head, missing = self.head, None
+        head, seen = self.head, set[int]()
         count = 4 * head.memory
         words = max(count, head.output_count(count))
         trials = max(1, min(BATCH_WORDS, self.effort // 16) // words)
         for _ in range(self.effort // (trials * words)):
             samples = self.noise(count, trials)
             marks = [mark.any(axis=2) for mark in cases(self.given(self.taken(samples)))]
-            missing = range(len(marks)) if missing is None else missing
-            firsts = sorted(tuple(np.argwhere(marks[case])[0]) for case in missing if marks[case].any())
+            new = [case for case, mark in enumerate(marks) if case not in seen and mark.any()]
+            firsts = sorted(tuple(np.argwhere(marks[case])[0]) for case in new)
             for trial, time in {trial: time for time, trial in firsts}.items():
                 yield self.episode(name, samples[: head.newest_sample(time) + 1, [trial]])
-            if not (missing := [case for case in missing if not marks[case].any()]):
+            seen.update(new)
+            if len(seen) == len(marks):
                 return
 
 
