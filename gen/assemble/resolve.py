@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from tapwright.gen.assemble.cascade.cascade_spec import CascadeTrial, choice_for, is_cascade
+from tapwright.gen.assemble.cascade.cascade_spec import choice_for, is_cascade, resolve_cascade
 from tapwright.gen.assemble.lone_filter import resolve_filter
 from tapwright.gen.assemble.wordlength import Progress
 from tapwright.gen.errors import located
@@ -21,5 +21,5 @@ def resolve(spec: Spec, progress: Progress | None = None) -> Resolved:
     with located(file=spec.source):
         tell("Designing")
         if is_cascade(spec):
-            return CascadeTrial(spec, choice_for(spec), tell).resolved()
+            return resolve_cascade(spec, choice_for(spec), tell)
         return resolve_filter(spec, tell)

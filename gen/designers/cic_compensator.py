@@ -21,8 +21,9 @@ from tapwright.gen.methods.bands.band_keys import BandList, allowed_errors, curv
 from tapwright.gen.methods.in_band import tone
 from tapwright.gen.methods.multirate.chain import Chain, Link, slowed
 from tapwright.gen.methods.multirate.chain_plots import mask_plots
+from tapwright.gen.methods.multirate.duties import Slot
 from tapwright.gen.methods.multirate.estimates import Mask
-from tapwright.gen.methods.multirate.joint_fit import JointFit, Slot
+from tapwright.gen.methods.multirate.joint_fit import JointFit
 from tapwright.gen.methods.response import frequency_text, magnitude_plot
 from tapwright.gen.spec.quantities import Context, Samples, Table
 

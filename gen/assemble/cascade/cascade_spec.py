@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from tapwright.gen.assemble.cascade.chosen_stages import Choice, choose_stages, stated_document
 from tapwright.gen.assemble.cascade.row_builder import RowBuilder
-from tapwright.gen.assemble.cascade.settling import Settler
+from tapwright.gen.assemble.cascade.settling import Settler, UnfitStages
 from tapwright.gen.assemble.cascade.step_tables import read_steps
 from tapwright.gen.assemble.cascade.steps import Step
 from tapwright.gen.assemble.wordlength import Progress
@@ -37,6 +38,16 @@ def is_cascade(spec: Spec) -> bool:
 def choice_for(spec: Spec) -> Choice | None:
     """The stages of a decimator or an interpolator, which do not depend on any word length that is swept."""
     return choose_stages(spec) if spec.filter.get("kind") in ("decimator", "interpolator") else None
+
+
+def resolve_cascade(spec: Spec, choice: Choice | None, tell: Progress) -> Resolved:
+    try:
+        return CascadeTrial(spec, choice, tell).resolved()
+    except UnfitStages as error:
+        if choice and choice.fallback:
+            with suppress(UnfitStages):
+                return resolve_cascade(spec, choice.fallback, tell)
+        raise error
 
 
 class CascadeTrial:

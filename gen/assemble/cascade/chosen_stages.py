@@ -21,6 +21,8 @@ from tapwright.gen.methods.multirate.estimates import Mask
 from tapwright.gen.spec.tables import Spec
 from tapwright.gen.spec.validation import validate
 
+_MOST_CHOICES = 3
+
 
 @dataclass(frozen=True, eq=False)
 class Choice:
@@ -31,6 +33,8 @@ class Choice:
     candidates: Listing
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    # The next cheapest, since a design that passes in float may, rarely, not pass in fixed point.
+    fallback: Choice | None = None
 
 
 def choose_stages(spec: Spec) -> Choice:
@@ -49,17 +53,21 @@ def choose_stages(spec: Spec) -> Choice:
     found = Search(mask, whole, 1 + bool(has_q), spec.input.bits, keys.cic).candidates()
     if not found:
         raise no_stages(keys, mask, rate, whole.samples_per_clock)
-    tables = [
-        *_mixer(keys, mask, rate, rises),
-        *_tables(found[0].parts, "interpolate" if rises else "decimate"),
-    ]
-    designs = sum(each.designed for each in found)
-    chosen = [f"The stages are the cheapest of {designs} designs that meet the mask."] * (designs > 1)
-    warnings = mask_warnings(keys, mask, rate, rises, is_real=not (keeps_q if rises else spec.input.complex))
-    in_order = tuple(tables[:: -1 if rises else 1])
-    return Choice(
-        in_order, mask.bands, _listing(found, rises), (*curve_notes(mask.bands), *chosen), tuple(warnings)
+    designed, way = [each for each in found if each.designed], "interpolate" if rises else "decimate"
+    cheapest = [f"The stages are the cheapest of {len(designed)} designs that meet the mask."] * (
+        len(designed) > 1
     )
+    notes = (*curve_notes(mask.bands), *cheapest)
+    warnings = tuple(
+        mask_warnings(keys, mask, rate, rises, is_real=not (keeps_q if rises else spec.input.complex))
+    )
+
+    def choice(index: int) -> Choice:
+        tables = [*_mixer(keys, mask, rate, rises), *_tables(found[index].parts, way)][:: -1 if rises else 1]
+        fallback = choice(index + 1) if index + 1 < min(len(designed), _MOST_CHOICES) else None
+        return Choice(tuple(tables), mask.bands, _listing(found, index, rises), notes, warnings, fallback)
+
+    return choice(0)
 
 
 def _keys_at_the_high_rate(spec: Spec, rises: bool) -> tuple[decimator.Keys, float | None]:
@@ -119,7 +127,7 @@ def _described(parts: Sequence[Part], rises: bool) -> str:
     return ", then ".join(map(one, parts[:: -1 if rises else 1]))
 
 
-def _listing(found: Sequence[Candidate], rises: bool) -> Listing:
+def _listing(found: Sequence[Candidate], chosen: int, rises: bool) -> Listing:
     rows = tuple(
         (
             _described(each.parts, rises),
@@ -127,9 +135,15 @@ def _listing(found: Sequence[Candidate], rises: bool) -> Listing:
             round(each.products, 3),
             each.adder_bits,
             round(each.cost, 2),
-            "chosen" if each is found[0] else "designed" if each.designed else "estimated",
+            "misses in fixed point"
+            if index < chosen
+            else "chosen"
+            if index == chosen
+            else "designed"
+            if each.designed
+            else "estimated",
         )
-        for each in found
+        for index, each in enumerate(found)
     )
     columns = ("Stages", "Multipliers", "Products a sample", "CIC adder bits", "Cost", "Status")
     return Listing("Candidates, in float and without any mixer", columns, rows)

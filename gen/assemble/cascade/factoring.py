@@ -19,13 +19,14 @@ from tapwright.gen.fixed.core import Core
 from tapwright.gen.fixed.pace import cores_in_a_row, pace, period
 from tapwright.gen.loss.products import folded_products
 from tapwright.gen.methods.multirate.chain import Chain, Link
+from tapwright.gen.methods.multirate.duties import Slot
 from tapwright.gen.methods.multirate.estimates import Mask
-from tapwright.gen.methods.multirate.joint_fit import JointFit, Slot
+from tapwright.gen.methods.multirate.joint_fit import JointFit
 
 _MOST_FILTERS = 5
 _MOST_DESIGNED, _MOST_TRIED = 8, 24
 _HOPELESS = 1.35  # an estimate this many times the best cost is not worth a design
-_LONG = 1500  # taps, from where a design takes seconds
+_LONG = 400  # taps, from where a design takes seconds, so that fewer are tried
 _ADDER_BITS_A_MULTIPLIER = 3000
 
 Kind = Literal["cic", "halfband", "equiripple"]
@@ -66,7 +67,7 @@ class Search:
         queue = sorted(estimated, key=lambda each: each.cost * (1 if each in leaders else 1.08))
         for guess in queue[:_MOST_TRIED]:
             longest = max(part.size for part in guess.parts)
-            reach = 1.0 if longest > _LONG else _HOPELESS
+            reach = 1 + (_HOPELESS - 1) * min(1, (_LONG / longest) ** 2)
             if len(found) < _MOST_DESIGNED and not (found and guess.cost > reach * found[0].cost):
                 parts = self._designed(guess.parts)
                 if parts and (costed := self._costed(parts)):

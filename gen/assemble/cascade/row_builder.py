@@ -20,8 +20,9 @@ from tapwright.gen.errors import InputError
 from tapwright.gen.fixed.datapath import Datapath
 from tapwright.gen.fixed.stage import Stage
 from tapwright.gen.loss.whole_response import WholeResponse, journey_of
+from tapwright.gen.methods.multirate.duties import Slot
 from tapwright.gen.methods.multirate.estimates import Mask
-from tapwright.gen.methods.multirate.joint_fit import JointFit, Slot
+from tapwright.gen.methods.multirate.joint_fit import JointFit
 from tapwright.gen.spec.resolved import Cascade, Resolved
 from tapwright.gen.spec.tables import CoefficientsTable, OutputTable, Spec
 

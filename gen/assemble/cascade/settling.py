@@ -21,8 +21,13 @@ from tapwright.gen.spec.tables import OutputTable
 MARGINS_DB = (0.2, 0.7, 1.5, 3.0, 6.0, 10.0)
 # So that a stopband holds whichever level within a usual ripple it is measured from.
 _SPARE_DB = 0.05
+_LUCK_DB = 1.5  # how much what a CIC lets through varies with the other stages' lengths
 _USUAL_BITS = 18
 _RELAX = "or relax each limit to the value reached."
+
+
+class UnfitStages(UnmetLimits):
+    """These stages miss the mask at any word length."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +79,7 @@ class Settler:
             tried.append(attempt)
             if _meets_mask(attempt.built, spare_db=_SPARE_DB):
                 return attempt
-            if not _meets_mask(attempt.built, "float"):
+            if not _meets_mask(attempt.built, "float", -_LUCK_DB):
                 break
         if not tried:
             raise InputError(
@@ -144,9 +149,12 @@ class Settler:
                 lines = ["no lengths meet the mask at this width:", *_missed(built), remedy]
                 return UnmetLimits.at(spec, "coefficients.bits", lines)
         assert built.cascade
-        remedy = f"Raise a CIC's order or a stage's stated taps, {_RELAX}"
+        chosen = built.cascade.bands_table == "filter"
+        remedy = (
+            "Set cic = false, " if chosen else "Raise a CIC's order or a stage's stated taps, "
+        ) + _RELAX
         lines = ["no lengths of the fitted stages meet the mask:", *_missed(built), remedy]
-        return UnmetLimits.at(spec, f"{built.cascade.bands_table}.bands", lines)
+        return UnfitStages(str(UnmetLimits.at(spec, f"{built.cascade.bands_table}.bands", lines)))
 
 
 def _widened(tables: Tables, names: list[str], more: int) -> Tables:

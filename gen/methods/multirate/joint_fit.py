@@ -1,46 +1,29 @@
 """Designs the stages of a cascade together, so that their product meets one mask.
 
-Each stage is fitted in turn, with the others as they stand. A frequency in a stopband is the duty of the
-slowest stage that can stop it: one at whose rate it does not fold onto a passband or a transition. So an
-early stage stops only what its own change of rate would alias. Its passband may droop, and the slowest
-stage that is no half-band, the *shaper*, flattens the whole (Saramäki, 1984).
+Each stage is fitted in turn to its `duties`, a few times over, as those depend on the others.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 
 import numpy as np
-from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
 from tapwright.gen import limits
 from tapwright.gen.design import Goal
-from tapwright.gen.methods.bands.band_figures import clear_of_nulls
 from tapwright.gen.methods.lengths import fewest
-from tapwright.gen.methods.multirate.chain import Chain, Link, grid_for
+from tapwright.gen.methods.multirate.chain import Link
+from tapwright.gen.methods.multirate.duties import Duties, Slot
 from tapwright.gen.methods.multirate.estimates import Mask
-from tapwright.gen.methods.multirate.point_fit import Points, fit, fit_halfband, under_ceilings
+from tapwright.gen.methods.multirate.point_fit import fit, fit_halfband, under_ceilings
 from tapwright.gen.methods.response import Floats, decibels
 
 _ROUNDS = 3
-_DROOP = 0.2  # an early stage's passband may lie this far on either side of 1
-_SHAPER_CEILING = 2.0
 _MOST_REPAIRS = 6
-
-
-@dataclass(frozen=True)
-class Slot:
-    """A stage that is to be fitted. Its taps lie `stride` apart, and it changes the rate by `factor`."""
-
-    stride: int
-    factor: int
-    halfband: bool = False
-    taps: int | None = None  # None: the fewest
-    frugal: bool = False  # its gain is free, so one of its taps may as well be a power of two
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,9 +37,8 @@ class JointFit:
     """`slots` run from the highest rate to the lowest. `given` are the other stages, whose taps are real."""
 
     def __init__(self, mask: Mask, given: Sequence[Link], slots: Sequence[Slot]) -> None:
-        self._mask, self._given, self._slots = mask, tuple(given), tuple(slots)
-        shapers = [index for index, slot in enumerate(slots) if not slot.halfband]
-        self._shaper = shapers[-1] if shapers else None
+        self._mask, self._slots, self._duties = mask, tuple(slots), Duties(mask, tuple(given), tuple(slots))
+        self._shaper = self._duties.shaper
         self._at, self._shortest = cache(self._fitted_at), cache(self._shortest_with)
 
     def shortest(self, margin_db: float) -> tuple[int, ...] | None:
@@ -66,19 +48,15 @@ class JointFit:
 
     def _shortest_with(self, margin_db: float) -> tuple[int, ...] | None:
         lengths = [slot.taps or self._guess(index) for index, slot in enumerate(self._slots)]
-        taps: dict[int, Floats] = {}
+        links: dict[int, Link] = {}
         for index in self._turns() if any(slot.taps is None for slot in self._slots) else ():
-            slot, points = self._slots[index], self._points(index, taps, lengths)
+            slot, points = self._slots[index], self._duties.points(index, links, lengths)
             fitted = cache(partial(fit_halfband if slot.halfband else fit, points=points))
-            count = slot.taps or fewest(
-                lambda count: float(decibels(fitted(count)[1])) + margin_db,  # noqa: B023
-                self._lengths(index),
-                lengths[index],
-                60 / lengths[index],
-            )
+            excess_db = partial(_excess_db, fitted, margin_db)
+            count = slot.taps or fewest(excess_db, self._lengths(index), lengths[index], 60 / lengths[index])
             if count is None:
                 return None
-            lengths[index], taps[index] = count, fitted(count)[0]
+            lengths[index], links[index] = count, Link(fitted(count)[0], slot.stride)
         # The stages settle a little differently from a fresh start, which is all that a spec can repeat.
         for _ in range(_MOST_REPAIRS):
             levels = [fitted.level for fitted in self._at(tuple(lengths))]
@@ -100,19 +78,19 @@ class JointFit:
             return self._at(tuple(lengths))
 
     def _fitted_at(self, lengths: tuple[int, ...]) -> list[Fitted]:
-        taps: dict[int, Floats] = {}
+        links: dict[int, Link] = {}
         for index in self._turns():
-            slot, points = self._slots[index], self._points(index, taps, lengths)
+            slot, points = self._slots[index], self._duties.points(index, links, lengths)
             if slot.halfband:
-                taps[index] = fit_halfband(lengths[index], points)[0]
+                taps = fit_halfband(lengths[index], points)[0]
             else:
-                taps[index] = under_ceilings(partial(fit, lengths[index]), points)
-            if slot.frugal and not slot.halfband and index != self._shaper:
-                taps[index] = _with_a_power_of_two(taps[index])
+                taps = under_ceilings(partial(fit, lengths[index]), points)
+                taps = _with_a_power_of_two(taps) if slot.frugal and index != self._shaper else taps
+            links[index] = Link(taps, slot.stride)
         found = []
-        for index, own in sorted(taps.items()):
-            points = self._points(index, taps, lengths, as_it_is=True)
-            found.append(Fitted(own, points.goal(own), points.level(own)))
+        for index, link in sorted(links.items()):
+            points = self._duties.points(index, links, lengths, as_it_is=True)
+            found.append(Fitted(link.taps, points.goal(link.taps), points.level(link.taps)))
         return found
 
     def _turns(self) -> list[int]:
@@ -135,121 +113,9 @@ class JointFit:
         end = min(3 * self._guess(index) + 120, limits.MAX_SOLVED_TAPS + 1)
         return [range(3, end, 4)] if self._slots[index].halfband else [range(2, end, 2), range(3, end, 2)]
 
-    def _points(
-        self, index: int, taps: dict[int, Floats], lengths: Sequence[int], as_it_is: bool = False
-    ) -> Points:
-        """What one stage must do beside the others' `taps`. `as_it_is` holds it to its present passband."""
-        slot = self._slots[index]
-        strides = [link.stride for link in self._given] + [each.stride for each in self._slots]
-        span = Chain(self._given).span + sum(
-            n * each.stride for n, each in zip(lengths, self._slots, strict=True)
-        )
-        size = grid_for(span, strides)
-        links = {other: Link(own, self._slots[other].stride) for other, own in taps.items()}
-        own = links.pop(index, Link(np.ones(1)))
-        others = Chain((*self._given, *links.values()))
 
-        passing, wanted, rooms = self._passband_points(span)
-        beside, present = others.gains(passing), own.gains(passing)
-        whole_gain = float(np.median(beside * present / wanted))
-        ceiling, stop_scale = 1 + 1.5 * _DROOP, whole_gain
-        if index == self._shaper:
-            wanted, rooms, stop_scale = wanted / beside, rooms / beside, 1.0
-            ceiling = _SHAPER_CEILING * wanted.max()
-        elif slot.halfband:
-            wanted, rooms = np.ones(len(passing)), rooms / wanted / len(self._slots)
-        elif as_it_is:
-            wanted, rooms = present, rooms / wanted * present / 2
-        else:
-            wanted, rooms = np.ones(len(passing)), np.full(len(passing), _DROOP)
-            stop_scale *= (1 - _DROOP) / present.min()
-
-        # A stage that is not yet fitted is taken to stop all that it should.
-        unfitted = [each for other, each in enumerate(self._slots[:index]) if other not in taps]
-        reach = 0.5 / slot.stride if unfitted else 0.5
-        stopping, stop_rooms = self._stopband_points(index, others, size, span, reach)
-        stop_rooms *= stop_scale
-        binding = stop_rooms < ceiling
-        stopping, stop_rooms = _thinned(stopping[binding], stop_rooms[binding], lengths[index])
-        passing = _folded(passing * slot.stride)
-        free = np.linspace(0, 0.5, 4 * lengths[index] + 16)
-        free = free[_is_apart(free, np.r_[passing, stopping], free[1])]
-        return Points(
-            np.r_[passing, stopping, free],
-            np.r_[wanted, np.zeros(len(stopping) + len(free))],
-            np.r_[rooms, stop_rooms, np.full(len(free), ceiling)],
-            np.arange(len(passing) + len(stopping) + len(free)) >= len(passing) + len(stopping),
-        )
-
-    def _passband_points(self, span: int) -> tuple[Floats, Floats, Floats]:
-        parts = []
-        for band, room in zip(self._mask.bands, self._mask.rooms, strict=True):
-            if band.gain:
-                # Ripples crowd at the edges, as these points do.
-                angles = np.linspace(0, np.pi, 65 + math.ceil(16 * span * (band.high - band.low)))
-                at = band.with_corners(band.low + (band.high - band.low) * (1 - np.cos(angles)) / 2)
-                at = clear_of_nulls(band, at)
-                parts.append((at, band.wanted(at), room * band.error_scale(at)))
-        at, wanted, rooms = (np.concatenate(part) for part in zip(*parts, strict=True))
-        return at, wanted, rooms
-
-    def _stopband_points(
-        self, index: int, others: Chain, size: int, span: int, reach: float
-    ) -> tuple[Floats, Floats]:
-        """The stage's duty at its own rate: the least room at each frequency, of all that fold onto it."""
-        stride, mask = self._slots[index].stride, self._mask
-        rooms, near = np.full(size, np.inf), np.linspace(0, 1, 48) ** 2 * 3 / span
-        edges, edge_rooms = [np.zeros(0)], [np.zeros(0)]
-        for band, room in zip(mask.bands, mask.rooms, strict=True):
-            if not band.gain and band.low < (high := min(band.high, reach)):
-                rooms[math.ceil(band.low * size) : math.floor(high * size) + 1] = room
-                edges.append(np.clip(np.r_[band.low + near, high - near], band.low, high))
-                edge_rooms.append(np.full(len(edges[-1]), room))
-        with np.errstate(divide="ignore"):
-            period = (rooms / others.on_grid(size)).reshape(stride, -1).min(axis=0)
-            at_edges = np.concatenate(edge_rooms) / others.gains(np.concatenate(edges))
-        period = np.minimum(period, np.roll(period[::-1], 1))[: len(period) // 2 + 1]
-        at = np.r_[np.arange(len(period)) * stride / size, _folded(np.concatenate(edges) * stride)]
-        duty = ~self._is_unstoppable(at, stride)
-        for later in self._slots[index + 1 :]:
-            duty &= self._is_unstoppable(at * later.stride / stride, later.stride)
-        order = np.flatnonzero(duty)[np.argsort(at[duty], kind="stable")]
-        return at[order], np.r_[period, at_edges][order]
-
-    def _is_unstoppable(self, frequencies: Floats, stride: int) -> NDArray[np.bool_]:
-        """Whether these frequencies of a stage are also those of a passband or of a transition."""
-        found = np.zeros(len(frequencies), bool)
-        for low, high in self._mask.unstopped:
-            # Open where it meets a stopband, and closed at 0.
-            start, end = (low or -high) * stride + 1e-9, high * stride - 1e-9
-            for signed in (frequencies, -frequencies):
-                found |= (signed - start) % 1 < end - start
-        return found
-
-
-def _folded(frequencies: Floats) -> Floats:
-    return np.asarray(np.abs(frequencies - np.rint(frequencies)))
-
-
-def _thinned(frequencies: Floats, rooms: Floats, taps: int) -> tuple[Floats, Floats]:
-    """Enough of the points for so many taps: in each run the one with least room, and every band's ends."""
-    run = len(frequencies) // (24 * taps + 512)
-    if run < 2:
-        return frequencies, rooms
-    padded = np.pad(rooms, (0, -len(rooms) % run), constant_values=np.inf).reshape(-1, run)
-    steps = np.diff(frequencies, prepend=-1, append=1)
-    usual = np.median(steps)
-    odd = (steps > 1.5 * usual) | (steps < 0.99 * usual)
-    kept = np.union1d(
-        np.arange(len(padded)) * run + padded.argmin(axis=1), np.flatnonzero(odd[:-1] | odd[1:])
-    )
-    return frequencies[kept], rooms[kept]
-
-
-def _is_apart(frequencies: Floats, others: Floats, distance: float) -> NDArray[np.bool_]:
-    others = np.sort(others)
-    below, above = (np.searchsorted(others, frequencies + side) for side in (-distance, distance))
-    return np.asarray(below == above)
+def _excess_db(fitted: Callable[[int], tuple[Floats, float]], margin_db: float, count: int) -> float:
+    return min(float(decibels(fitted(count)[1])), 300) + margin_db
 
 
 def _with_a_power_of_two(taps: Floats) -> Floats:

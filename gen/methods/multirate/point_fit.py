@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import lstsq
 
 from tapwright.gen.design import Goal
 from tapwright.gen.methods.bands.remez import alternating
@@ -96,7 +97,7 @@ def under_ceilings(fitter: Callable[[Points], tuple[Floats, float]], points: Poi
 
 def _exchange(form: LinearPhase, points: Points) -> tuple[Floats, float]:
     at, wanted, rooms = points.frequencies, points.wanted, points.rooms
-    basis = form.basis(at) if len(at) * form.terms <= _LARGEST_BASIS else None
+    basis = _cosines(form, at) if len(at) * form.terms <= _LARGEST_BASIS else None
 
     def errors_of(x: Floats) -> Floats:
         return (wanted - (form.amplitude(form.expand(x), at) if basis is None else basis @ x)) / rooms
@@ -124,16 +125,24 @@ def _exchange(form: LinearPhase, points: Points) -> tuple[Floats, float]:
     return form.expand(best), least_peak
 
 
+def _cosines(form: LinearPhase, frequencies: Floats) -> Floats:
+    """The form's basis by Chebyshev's recurrence, which is far quicker than a cosine for each entry."""
+    rows, twice = np.empty((form.terms + 1, len(frequencies))), 2 * np.cos(2 * np.pi * frequencies)
+    rows[:2] = np.cos(2 * np.pi * np.outer(form.offsets[0] - np.array([1, 0]), frequencies))
+    for index in range(2, len(rows)):
+        rows[index] = twice * rows[index - 1] - rows[index - 2]
+    return rows[1:].T
+
+
 def _least_squares(form: LinearPhase, points: Points, basis: Floats | None) -> Floats:
-    at, weights = points.frequencies, np.sqrt(np.gradient(points.frequencies)) / points.rooms
-    if basis is not None:
-        return np.asarray(np.linalg.lstsq(basis * weights[:, None], points.wanted * weights)[0])
+    at, weights = points.frequencies, np.gradient(points.frequencies) / points.rooms**2
     first, index = form.offsets[0], np.arange(form.terms)
-    cosines = moments(weights**2, at, form.taps).real
+    cosines = moments(weights, at, form.taps).real
     gram = cosines[np.add.outer(index, index) + round(2 * first)] + cosines[abs(index - index[:, None])]
-    return factorise(gram / 2).solve(
-        moments(weights**2 * points.wanted * phasors(at * first), at, form.terms).real
-    )
+    if (factors := factorise(gram / 2)).ridge and basis is not None:
+        roots = np.sqrt(weights)
+        return np.asarray(lstsq(basis * roots[:, None], points.wanted * roots, lapack_driver="gelsy")[0])
+    return factors.solve(moments(weights * points.wanted * phasors(at * first), at, form.terms).real)
 
 
 def _extrema(errors: Floats, level: float, count: int) -> NDArray[np.intp]:
