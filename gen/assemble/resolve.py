@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from tapwright.gen.assemble.cascade.cascade_spec import CascadeTrial, choice_for, is_cascade
+from tapwright.gen.assemble.cascade.cascade_spec import choice_for, is_cascade, resolve_cascade
 from tapwright.gen.assemble.lone_filter import resolve_filter
 from tapwright.gen.assemble.wordlength import Progress
 from tapwright.gen.errors import InputError, located
