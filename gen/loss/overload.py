@@ -41,7 +41,8 @@ def overload(feed: Feed, overflows: int, progress: Counter | None = None) -> Ove
     fate = "saturated" if word.overflow == "saturate" else "wrapped"
     whose = "the output" if worst == len(stages) - 1 else f"the {stages[worst].label} stage's output"
     warning = (
-        f"{overflows} of {feed.output_count} outputs overflowed and were {fate}. {scale_advice(scale)}, "
-        f"or give {whose} {needed} bits in place of {word.bits}, with the same fraction bits."
+        f"{overflows} of {feed.output_count} outputs overflowed and were {fate}. "
+        f"{scale_advice(scale, bool(clipped))}, or give {whose} {needed} bits in place of {word.bits}, "
+        "with the same fraction bits."
     )
     return Overload(scale, (warning,))

@@ -48,7 +48,7 @@ class Rhythm(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m, (beats_in, beats_out) = Module(), period(self._core)
-        tick, free = Signal(), Signal()
+        tick, free = Signal(name="tick"), Signal(name="free")
         last_channel = _counter(m, self._core.interleaved, tick, "channel", self._core.interleaved - 1)
         first_phase = _counter(m, max(beats_in, beats_out), tick & last_channel, "phase", 0)
         takes, gives = (first_phase, Const(1)) if beats_out > 1 else (Const(1), first_phase)

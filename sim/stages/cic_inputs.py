@@ -45,4 +45,4 @@ def _square_wave(signals: Signals, frequency: float, sign: int, count: int) -> W
     word = signals.stage.input
     tone = sign * np.exp(2j * np.pi * (frequency * np.arange(count) + 1 / 8))
     high = to_components(tone if word.complex else tone.real, word.complex)[:, np.newaxis] > 0
-    return np.array([word.lowest, word.highest])[np.broadcast_to(high, signals.shape(count)).astype(int)]
+    return np.where(np.broadcast_to(high, signals.shape(count)), word.highest, word.lowest)

@@ -23,7 +23,7 @@ def steer_bits(rows: Words, targets: Sequence[int], rng: np.random.Generator, mo
     >>> steer_bits(np.array([[1, 3, 9]], object), [7], np.random.default_rng(0)).tolist()
     [1, -1, 1]
     """
-    words = rng.choice([-1, 1], rows.shape[1]).astype(object)
+    words: Words = rng.choice([-1, 1], rows.shape[1]).astype(object)
     for row, residual in zip(rows, targets, strict=True):
         used = sorted(np.flatnonzero(row), key=lambda place: abs(row[place]))
         small, left = used[:_SEARCHED], sum(abs(row))

@@ -93,7 +93,9 @@ def clipping(clipped_inputs: int, overflows: int, fitting_scale: float | None) -
     """The line that heads a result for a recording that did not fit, or no line."""
     counts = {"input value": clipped_inputs, "output": overflows}
     what = " and ".join(counted(count, thing) for thing, count in counts.items() if count)
-    return [f"CLIPPED  {what} did not fit. {scale_advice(fitting_scale)}."] if what else []
+    return (
+        [f"CLIPPED  {what} did not fit. {scale_advice(fitting_scale, clipped_inputs > 0)}."] if what else []
+    )
 
 
 def word(format: Format) -> str:

@@ -20,6 +20,7 @@ from tapwright.gen.files.manifest import format_1
 from tapwright.gen.files.manifest.document import NEWEST_FORMAT, Hardware, Manifest
 from tapwright.gen.files.manifest.stage_tables import REBUILD, known, stage_from
 from tapwright.gen.files.parsing.text import parse_json, read_text
+from tapwright.gen.fixed.cic import Cic
 from tapwright.gen.fixed.datapath import Datapath
 from tapwright.gen.fixed.fixed_filter import FixedFilter
 from tapwright.gen.fixed.formats import plain
@@ -34,6 +35,8 @@ _RANGES = {
     "unit_bits": (0, _WIDEST),
     "decimate": (1, limits.MAX_RATE_CHANGE),
     "interpolate": (1, limits.MAX_RATE_CHANGE),
+    "order": (1, limits.MAX_CIC_ORDER),
+    "delay": (1, 2),
     "channels": (1, limits.MAX_CHANNELS),
     "clocks_per_sample": (1, limits.MAX_CLOCKS_PER_SAMPLE),
     "samples_per_clock": (1, 8),
@@ -74,6 +77,8 @@ def manifest_from(document: Any) -> Manifest:
             _check_fields(stage, prefix)
             for filter in stage.filters:
                 _check_taps(filter, prefix)
+            if isinstance(stage, Cic):
+                _check_cic(stage, prefix)
             stages.append(stage)
         core, shell = document["core"], known(Shell, document.get("interface", {}))
         _check_fields(shell, "interface.")
@@ -87,6 +92,8 @@ def manifest_from(document: Any) -> Manifest:
         _check_fields(manifest.hardware, "core.")
         check_name(manifest.datapath.name)
         _check_joints(stages)
+        if manifest.datapath.input.is_pdm and manifest.datapath.core.pulsed:
+            raise InputError(f"a core that takes pulses cannot take PDM. {REBUILD}", "input.bits")
         if shell.fault_with(manifest.datapath.core):
             raise InputError(f"this core cannot have it. {REBUILD}", "interface.tlast")
     except InputError:
@@ -161,3 +168,15 @@ def _check_taps(stage: FixedFilter, prefix: str) -> None:
         raise InputError(f"a tap does not fit in {taps.bits} bits. {REBUILD}", f"{prefix}coefficients.fixed")
     if stage.output.complex and not (stage.input.complex or taps.format.complex):
         raise InputError(f"does not follow from the input and the taps. {REBUILD}", f"{prefix}output.complex")
+
+
+def _check_cic(stage: Cic, prefix: str) -> None:
+    core = stage.core
+    if core.kind != "stream":
+        raise InputError(f"a CIC takes only a stream. {REBUILD}", f"{prefix}core.kind")
+    if core.decimate > 1 and core.interpolate > 1:
+        raise InputError(
+            f"a CIC cannot both decimate and interpolate. {REBUILD}", f"{prefix}core.interpolate"
+        )
+    if stage.output.complex and not stage.input.complex:
+        raise InputError(f"does not follow from the input. {REBUILD}", f"{prefix}output.complex")

@@ -8,6 +8,7 @@ from typing import Any, TypeVar, get_type_hints
 import numpy as np
 
 from tapwright.gen.errors import InputError, located, shown
+from tapwright.gen.fixed.cic import Cic
 from tapwright.gen.fixed.coefficients import Coefficients
 from tapwright.gen.fixed.core import Core
 from tapwright.gen.fixed.fixed_filter import FixedFilter
@@ -31,7 +32,10 @@ def fields_table(value: Any) -> Any:
     if isinstance(value, FixedFilter):
         return _filter_json(value)
     if is_dataclass(value):
-        return {field.name: fields_table(getattr(value, field.name)) for field in fields(value)}
+        table = {field.name: fields_table(getattr(value, field.name)) for field in fields(value)}
+        if isinstance(value, Cic):
+            table["core"] |= {"sum_bits": value.sum_bits, "shift": value.shift}
+        return table
     return value
 
 

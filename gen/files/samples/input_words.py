@@ -221,6 +221,8 @@ class InputWords:
         return words, int(low.sum() + high.sum())
 
 
-def scale_advice(scale: float | None) -> str:
+def scale_advice(scale: float | None, inputs_clipped: bool = True) -> str:
     """What to do about values that clip. The scale has every digit, since it is there to be copied."""
+    if not scale and not inputs_clipped:  # a PDM input, which has no scale
+        return "Lower the core's gain"
     return f"--scale {scale:.17g} would fit them" if scale else "Lower --scale"
