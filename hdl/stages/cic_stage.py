@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from itertools import chain
 
 from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import wiring
@@ -41,10 +42,9 @@ class CicPlan(StagePlan[Cic]):
     def depth(self) -> int:
         """The clocks from a tick to its write: the input's register, the sections and the rounding."""
         stage, core = self.stage, self.stage.core
-        lanes = [core.samples_per_clock] + [max(core.samples_per_clock, core.output_lanes)] * (
-            stage.order - 1
-        )
-        sections = sum(Integrator.latency_of(count) + Comb.latency for count in lanes)
+        first = Integrator.latency_of(core.samples_per_clock)
+        later = Integrator.latency_of(max(core.samples_per_clock, core.output_lanes))
+        sections = first + later * (stage.order - 1) + Comb.latency * stage.order
         return 1 + sections + Narrow.latency_of(stage.sum_range, stage.shift, stage.output)
 
     @property
@@ -67,10 +67,6 @@ class CicPlan(StagePlan[Cic]):
         """An interpolator takes all its channels' beats in the first phase, and none in the others."""
         core = self.stage.core
         return math.ceil((core.interleaved - 1) * (period(core)[1] - 1) * clocks_a_tick(core))
-
-    @property
-    def backlog(self) -> int:
-        return ceil_div(self.input_wait, self.pace[1])
 
     @property
     def own_structure(self) -> tuple[str, ...]:
@@ -120,10 +116,9 @@ class CicStage(StageComponent):
         if plan.ports:
             m.d.sync += self.channel_error.eq(rhythm.take & beat.last & ~rhythm.last_channel)
 
+        lanes = zip(*self._sums(registers, rhythm), strict=True)
         words, flags = list[Value](), list[Value]()
-        for index, word in enumerate(
-            w for lane in zip(*self._sums(registers, rhythm), strict=True) for w in lane
-        ):
+        for index, word in enumerate(chain.from_iterable(lanes)):
             m.submodules[f"word{index}"] = narrow = Narrow(stage.sum_range, stage.shift, stage.output)
             m.d.comb += narrow.wide.eq(word)
             words.append(narrow.narrow)

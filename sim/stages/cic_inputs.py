@@ -12,6 +12,7 @@ from tapwright.gen.fixed.cic import Cic
 from tapwright.gen.fixed.formats import Words, to_components
 from tapwright.gen.fixed.whole import ceil_div
 from tapwright.sim.stages.cic_wraps import longest_run, samples_to_wrap
+from tapwright.sim.stimulus.cascade.stream_ties import tie_episodes
 from tapwright.sim.stimulus.hard_inputs import HardInputs
 from tapwright.sim.stimulus.placing import probing_inputs
 from tapwright.sim.stimulus.probes import Prober
@@ -19,9 +20,23 @@ from tapwright.sim.stimulus.route import Route
 from tapwright.sim.stimulus.signals import Signals
 from tapwright.sim.wire.episode import Episode
 
+_LONGEST_PROBE = 1 << 15  # samples of all channels; past this, ties and limits are left as holes
+
 
 class CicInputs(HardInputs[Cic]):
     def episodes(self, route: Route) -> Iterator[Episode]:
+        stage, signals, sums = self.stage, route.signals, self.stage.as_filter
+        yield from self._full_scale_dc(route)
+        if route.index:
+            yield from route.stream.extremes()
+        elif stage.span * stage.core.interleaved <= _LONGEST_PROBE and (
+            probes := Prober(sums, signals.rng).edges()
+        ):
+            yield from (Episode("ties and limits", beats) for beats in probing_inputs(signals, sums, probes))
+        if signals.datapath.is_cascade:
+            yield from tie_episodes(route.stream, sums)
+
+    def _full_scale_dc(self, route: Route) -> Iterator[Episode]:
         stage, signals = self.stage, route.signals
         rate, frequency = Fraction(1), 0.0  # of this stage's input, and of the tone that is DC there
         for earlier in signals.datapath.stages[: route.index]:
@@ -35,9 +50,6 @@ class CicInputs(HardInputs[Cic]):
         for sign in (1, -1):
             beats = signals.carried(partial(_square_wave, signals, frequency, sign), count)
             yield Episode(f"full-scale DC into the {stage.label}", beats)
-        if not route.index and (probes := Prober(stage.as_filter, signals.rng).edges()):
-            for beats in probing_inputs(signals, stage.as_filter, probes):
-                yield Episode("ties and limits", beats)
 
 
 def _square_wave(signals: Signals, frequency: float, sign: int, count: int) -> Words:

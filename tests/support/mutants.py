@@ -49,8 +49,11 @@ def wrong_tap(verilog):
 
 def narrowed_sum(verilog):
     """Readers of a sum or product see it wrapped to one bit less."""
-    declaration = r"reg  signed \[(\d+):0\] (\w*(?:sum|product|operand|tree\d+_\d+|rounded));"
-    for found in re.finditer(declaration, verilog):
+    return _narrowed(verilog, r"\w*(?:sum|product|operand|tree\d+_\d+|rounded)")
+
+
+def _narrowed(verilog, names):
+    for found in re.finditer(rf"reg  signed \[(\d+):0\] ({names});", verilog):
         top, name = int(found[1]), found[2]
         body = re.sub(rf"\b{name}(?= <?= )", f"{name}_held", verilog[found.end() :])
         wire = f"wire signed [{top}:0] {name} = {{{name}_held[{top - 1}], {name}_held[{top - 1}:0]}};"
@@ -126,6 +129,29 @@ def wrong_operator(verilog):
         yield _replaced(operator, swaps[operator[0]])
 
 
+def narrowed_section(verilog):
+    """A CIC's integrator or comb keeps one bit too few, and its readers extend the sign."""
+    return _narrowed(verilog, r"\w*(?:integrator|comb)\d+_[iq]\d*_(?:sum|difference)")
+
+
+def saturating_integrator(verilog):
+    """A CIC's integrator stops at one of its limits, where it must wrap."""
+    for site in _sites(verilog, " <= ", r"(\w*integrator\d+_[iq]_sum) <= (\w+) \+ ([^;]+);"):
+        bits = int(re.search(rf"\[(\d+):0\] {site[1]};", verilog)[1]) + 1
+        # The wider constant widens the sum beside it.
+        for test, limit in ((">", 2 ** (bits - 1) - 1), ("<", -(2 ** (bits - 1)))):
+            word = f"{'-' * (limit < 0)}{bits + 2}'sd{abs(limit)}"
+            total = f"{site[2]} + {site[3]}"
+            yield _replaced(site, f"{site[1]} <= {total} {test} {word} ? {word} : {total};")
+
+
+def wrong_rhythm(verilog):
+    """A CIC's count of phases, of channels or of clocks is one out."""
+    for literal in _sites(verilog, r"^(?!    \w+ = ).*\b\w*(phase|channel|debt)\w* <= ", LITERAL):
+        yield from _one_off(literal)
+
+
+CIC_RULES = [narrowed_section, saturating_integrator, wrong_rhythm]
 RULES = [
     wrong_tap,
     narrowed_sum,
