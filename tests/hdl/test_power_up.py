@@ -11,6 +11,7 @@ from tapwright.gen.fixed.core import Core
 from tapwright.hdl.generate import emit
 from tapwright.sim.regression import Options, verify_core
 
+from support.cics import random_row
 from support.lockstep import in_icarus, verilog_ports
 from support.mixes import datapath_of, random_mix, random_receiver
 from support.shelled import shelled
@@ -85,7 +86,7 @@ def check(datapath, power_up):
         for stage in datapath.stages
     ]
     verilog, manifest = emit(replace(datapath, stages=tuple(generic)))
-    reloadable = datapath.first.coefficients.reloadable
+    reloadable = datapath.first.reloadable
     assert ("// Power-up    " in verilog) == reloadable
     verilog = loaded_first(power_up(verilog), datapath) if reloadable else power_up(verilog)
     result = verify_core(manifest, verilog, Options(samples=100, simulator="icarus"))
@@ -145,3 +146,10 @@ def test_random_mixes(seed, power_up):
 @pytest.mark.parametrize("seed", range(6))
 def test_random_receivers(seed, power_up):
     check(random_receiver(seed), power_up)
+
+
+@pytest.mark.regress
+@pytest.mark.parametrize("power_up", [unknown, arbitrary])
+@pytest.mark.parametrize("seed", range(12))
+def test_random_cics(seed, power_up):
+    check(random_row(seed, 1 + seed // 10), power_up)

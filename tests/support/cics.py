@@ -3,6 +3,8 @@
 import random
 from dataclasses import replace
 
+import numpy as np
+
 from tapwright.gen.errors import InputError
 from tapwright.gen.fixed.cic import Cic
 from tapwright.gen.fixed.core import Core
@@ -25,6 +27,16 @@ def cic(order, core, delay=1, input=WORD, dropped=0, short=0, name="cic", **rule
 
 def alone(*arguments, **keys):
     return Datapath("mix", (cic(*arguments, **keys),))
+
+
+def by_convolution(stage, samples):
+    """The exact sums, from the definition."""
+    up, down = stage.core.interpolate, stage.core.decimate
+    sums = np.zeros(len(samples) * up, object)
+    sums[::up] = [int(sample) for sample in samples]
+    for _ in range(stage.order):
+        sums = np.convolve(sums, np.ones(up * down * stage.delay, object))[: len(sums)]
+    return sums[::down].tolist()
 
 
 def _narrowed(bits, fraction_bits, input, dropped, short, rules):

@@ -84,7 +84,7 @@ def _miter(datapath):
     for copy in ("first", "second"):
         lines += [f"wire [{port.bits - 1}:0] {copy}_{port.name};" for port in outputs]
     for port in inputs:
-        name, bits, drawn = port.name, f"[{port.bits - 1}:0]", _drawn(port, datapath)
+        name, bits, drawn = port.name, f"[{port.bits - 1}:0]", _drawn(port)
         if stream := re.fullmatch(r"(s_axis\w*)_t[a-z]+", name):
             stalled = f"{stream[1]}_tvalid && !first_{stream[1]}_tready && !rst"
             lines += [
@@ -102,14 +102,13 @@ def _miter(datapath):
     return "\n".join([*lines, f"assign differ = {' || '.join(differences)};", "endmodule\n"])
 
 
-def _drawn(port, datapath):
+def _drawn(port):
     """An input, from free bits. Every sequence is possible, as `mood` can change on any clock.
 
     Under random simulation it changes seldom, which gives long stalls, whole pulses and full-scale runs.
     """
     free = f"any_{port.name}"
-    formats = {"s_axis_tdata": datapath.input, "s_axis_reload_tdata": datapath.filter.coefficients.format}
-    if format := formats.get(port.name):
+    if port.name.endswith("_tdata") and not (format := port.word).is_pdm:
         signs = [f"{free}[{low}]" for low in reversed(range(0, port.bits, format.padded_bits))]
         above = format.padded_bits - format.bits + 1
         limits = ", ".join(f"{{{above}{{{sign}}}}}, {{{format.bits - 1}{{!{sign}}}}}" for sign in signs)
