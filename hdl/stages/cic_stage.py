@@ -114,7 +114,8 @@ class CicStage(StageComponent):
         if stage.core.interleaved > 1:
             m.d.comb += outlet.payload.last.eq(registers.delayed(rhythm.last_channel, plan.depth))
         if plan.ports:
-            m.d.sync += self.channel_error.eq(rhythm.take & beat.last & ~rhythm.last_channel)
+            early = rhythm.take & beat.last & ~rhythm.last_channel  # a reset takes no beat, so it clears this
+            m.d.comb += self.channel_error.eq(registers.register(early, "early_last"))
 
         lanes = zip(*self._sums(registers, rhythm), strict=True)
         words, flags = list[Value](), list[Value]()

@@ -50,6 +50,10 @@ class CicInputs(HardInputs[Cic]):
         for sign in (1, -1):
             beats = signals.carried(partial(_square_wave, signals, frequency, sign), count)
             yield Episode(f"full-scale DC into the {stage.label}", beats)
+        if run and not route.index:
+            # Under plain DC, the errors of two lanes or two samples may always cancel.
+            beats = signals.carried(partial(_noisy_dc, signals), min(4 * run, longest_run(stage)))
+            yield Episode(f"noisy DC into the {stage.label}", beats)
 
 
 def _square_wave(signals: Signals, frequency: float, sign: int, count: int) -> Words:
@@ -58,3 +62,8 @@ def _square_wave(signals: Signals, frequency: float, sign: int, count: int) -> W
     tone = sign * np.exp(2j * np.pi * (frequency * np.arange(count) + 1 / 8))
     high = to_components(tone if word.complex else tone.real, word.complex)[:, np.newaxis] > 0
     return np.where(np.broadcast_to(high, signals.shape(count)), word.highest, word.lowest)
+
+
+def _noisy_dc(signals: Signals, count: int) -> Words:
+    shape = signals.shape(count)
+    return np.where(signals.rng.random(shape) < 0.5, signals.stage.input.highest, signals.noise(count))

@@ -146,8 +146,8 @@ def saturating_integrator(verilog):
 
 
 def wrong_rhythm(verilog):
-    """A CIC's count of phases, of channels or of clocks is one out."""
-    for literal in _sites(verilog, r"^(?!    \w+ = ).*\b\w*(phase|channel|debt)\w* <= ", LITERAL):
+    """A CIC's count of phases or of channels is one out."""
+    for literal in _sites(verilog, r"^(?!    \w+ = ).*\b\w*(phase|channel)\w* <= ", LITERAL):
         yield from _one_off(literal)
 
 
