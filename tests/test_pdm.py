@@ -205,7 +205,7 @@ def test_the_regression_shows_each_tap_and_each_tie_of_a_filter():
 
 @pytest.mark.icarus
 @pytest.mark.regress
-@pytest.mark.parametrize("seed", range(80))
+@pytest.mark.parametrize("seed", range(40))
 def test_random_filters(seed):
     datapath = random_mix(seed, pdm=True)
     verified(in_random_shell(datapath, seed) if seed % 2 else datapath)

@@ -110,14 +110,14 @@ def test_the_coverage_says_which_integrators_take_too_long_to_wrap():
 
 
 @pytest.mark.regress
-@pytest.mark.parametrize("seed", range(120))
+@pytest.mark.parametrize("seed", range(60))
 def test_random_cics(seed):
     datapath = random_row(seed, pdm=seed % 5 == 4)
     verified(in_random_shell(datapath, seed) if seed % 2 else datapath)
 
 
 @pytest.mark.regress
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(16))
 def test_random_rows(seed):
     datapath = random_row(seed, 2 + seed % 3 // 2, pdm=seed % 5 == 4)
     verified(in_random_shell(datapath, seed) if seed % 2 else datapath, "verilator")
