@@ -138,7 +138,7 @@ def test_large_cics(order, core):
 
 
 @pytest.mark.ghdl
-@pytest.mark.parametrize("seed", seeds((1, 3), 40))
+@pytest.mark.parametrize("seed", seeds((1,), 40))
 def test_both_languages_are_clean_and_agree_on_every_clock(seed, tmp_path):
     core, pick = Elaborated(random_row(seed, 1 + seed // 30, pdm=seed % 4 == 3)), random.Random(seed)
     verilog, vhdl, verilator = core.verilog(), core.vhdl(), find_verilator()

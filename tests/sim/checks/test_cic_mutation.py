@@ -73,6 +73,7 @@ def test_an_interpolators_last_integrator_never_reaches_its_limits():
     assert [verified("interpolator", mutant.verilog).passed for mutant in last] == [True, True]
 
 
+@pytest.mark.regress
 def test_a_first_integrator_that_saturates_is_caught():
     planted = faults.mutants(emitted("decimator")[0], faults.saturating_integrator, 8)
     mutant = next(mutant for mutant in planted if "integrator0_i_sum <=" in mutant.change)
