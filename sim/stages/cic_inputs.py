@@ -20,9 +20,21 @@ from tapwright.sim.stimulus.route import Route
 from tapwright.sim.stimulus.signals import Signals
 from tapwright.sim.wire.episode import Episode
 
+_LONGEST_PROBE = 1 << 15  # samples of all channels; past this, ties and limits are left as holes
+
 
 class CicInputs(HardInputs[Cic]):
     def episodes(self, route: Route) -> Iterator[Episode]:
+        stage, signals, sums = self.stage, route.signals, self.stage.as_filter
+        yield from self._full_scale_dc(route)
+        if signals.datapath.is_row:
+            yield from cascade_sums(route, sums)
+        elif stage.span * stage.core.interleaved <= _LONGEST_PROBE and (
+            probes := Prober(sums, signals.rng).edges()
+        ):
+            yield from (Episode("ties and limits", beats) for beats in probing_inputs(signals, sums, probes))
+
+    def _full_scale_dc(self, route: Route) -> Iterator[Episode]:
         stage, signals = self.stage, route.signals
         rate, frequency = Fraction(1), 0.0  # of this stage's input, and of the tone that is DC there
         for earlier in signals.datapath.stages[: route.index]:
@@ -36,11 +48,10 @@ class CicInputs(HardInputs[Cic]):
         for sign in (1, -1):
             beats = signals.carried(partial(_square_wave, signals, frequency, sign), count)
             yield Episode(f"full-scale DC into the {stage.label}", beats)
-        if signals.datapath.is_row:
-            yield from cascade_sums(route, stage.as_filter)
-        elif probes := Prober(stage.as_filter, signals.rng).edges():
-            for beats in probing_inputs(signals, stage.as_filter, probes):
-                yield Episode("ties and limits", beats)
+        if run and not route.index:
+            # Under plain DC, the errors of two lanes or two samples may always cancel.
+            beats = signals.carried(partial(_noisy_dc, signals), min(4 * run, longest_run(stage)))
+            yield Episode(f"noisy DC into the {stage.label}", beats)
 
 
 def _square_wave(signals: Signals, frequency: float, sign: int, count: int) -> Words:
@@ -48,4 +59,9 @@ def _square_wave(signals: Signals, frequency: float, sign: int, count: int) -> W
     word = signals.stage.input
     tone = sign * np.exp(2j * np.pi * (frequency * np.arange(count) + 1 / 8))
     high = to_components(tone if word.complex else tone.real, word.complex)[:, np.newaxis] > 0
-    return np.array([word.lowest, word.highest])[np.broadcast_to(high, signals.shape(count)).astype(int)]
+    return np.where(np.broadcast_to(high, signals.shape(count)), word.highest, word.lowest)
+
+
+def _noisy_dc(signals: Signals, count: int) -> Words:
+    shape = signals.shape(count)
+    return np.where(signals.rng.random(shape) < 0.5, signals.stage.input.highest, signals.noise(count))
