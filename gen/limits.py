@@ -19,6 +19,7 @@ MAX_FIRST_SAMPLE = 1_000_000
 MAX_RATE_CHANGE = 4_096
 MAX_STAGES = 16
 MAX_CASCADE_RATE_CHANGE = 16_384
+MAX_CASCADE_SPAN = 1 << 20  # taps of the one filter that the stages equal
 MAX_CIC_ORDER = 10
 MAX_MIXER_CYCLES = 1_000_000  # a sample; past this, a float cannot place the alias to one step
 MAX_CIC_LANES = 256

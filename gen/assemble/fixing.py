@@ -68,6 +68,11 @@ def size_output(
         while narrowed_bits(extremes, shift, table.rounding) > table.bits:
             shift += 1
     bits = table.bits or max(2, narrowed_bits(extremes, shift, table.rounding))
+    if table.fraction_bits is None and bits > limits.MAX_OUTPUT_BITS:
+        raise InputError(
+            f"at full precision it would have {bits} bits, and the limit is {limits.MAX_OUTPUT_BITS}. State fewer.",
+            "bits",
+        )
     if max(bits, -shift) > limits.MAX_OUTPUT_BITS:
         raise InputError(
             f"the sum has {fraction_bits} fraction bits, so {table.fraction_bits} would append {-shift} "

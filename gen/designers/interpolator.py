@@ -24,7 +24,7 @@ complex = true
 
 [output]
 bits = 16
-gain = "-3 dB"  # room for the peaks between the samples
+gain = 1  # full scale in, full scale out
 """
 
 

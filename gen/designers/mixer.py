@@ -21,7 +21,7 @@ complex = true
 
 [output]
 bits = 18
-gain = 0.5  # a turned corner of the I/Q square needs the room
+gain = 1  # full scale in, full scale out
 """
 
 SFDR_DB = 90.0

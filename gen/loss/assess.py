@@ -163,7 +163,7 @@ def _staged_figures(resolved: Resolved, variant: Variant) -> list[tuple[str, Fig
     add_for_all(_centre_figures(datapath))
     for stage in datapath.stages:
         filters = [resolved.designed(filter) for filter in stage.filters]
-        add(stage, model_of(stage).figures())
+        add(stage, model_of(stage).figures() if variant == "fixed" else ())
         for designed in filters:
             # Coarse taps may have no response at all where a figure divides by it.
             with np.errstate(divide="ignore", invalid="ignore"):

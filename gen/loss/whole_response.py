@@ -81,7 +81,7 @@ class WholeResponse:
         stops = [
             bands[1].low for bands in own if [bool(band.gain) for band in bands].count(True) == 1 < len(bands)
         ]
-        if low or designed.is_complex or not stops or min(stops) <= high:
+        if low or designed.is_complex or not journey.is_one_filter or not stops or min(stops) <= high:
             return (passband,)
         return passband, Band(min(stops), self.span[1], 0.0)
 

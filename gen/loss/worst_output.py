@@ -30,8 +30,7 @@ def _with_set(stages: Sequence[Stage], set: int) -> float:
     corner = math.sqrt(2) if turns else 1.0
     gains = [_largest_branch(hop.taps, hop.up) for hop in hops]
     gain, journey = math.prod(gains), Journey(hops)
-    one_way = all(hop.up == 1 for hop in hops) or all(hop.down == 1 for hop in hops)
-    if one_way and not any(stage.tunable for stage in stages[1:-1]):
+    if journey.is_one_filter and not any(stage.tunable for stage in stages[1:-1]):
         gain = _largest_branch(_equivalent_taps(journey), journey.rate) * journey.rate
     roundings = (
         corner * 2.0**-stage.output.fraction_bits / 2 * math.prod(gains[index + 1 :])

@@ -115,6 +115,8 @@ def _facts(result: CoreFacts) -> list[tuple[str, str]]:
     if loss := result.figures.get("snr_loss"):
         bias = highlights.measured(result).get("rounding_bias", result.figures["rounding_bias"].fixed)
         facts.append(("SNR loss", f"{quantity(loss.fixed, 'dB')}; rounding bias {quantity(bias, 'LSB')}"))
+    spurs = [figure.fixed for key, figure in result.figures.items() if key.endswith("sfdr")]
+    facts += [("Mixer", f"spurs {quantity(min(spurs), 'dB')} down, measured")] if spurs else []
     facts += [("Note", note) for note in result.assessment.advice]
     if result.scene:
         rows = result.scene.measured

@@ -71,10 +71,10 @@ class CascadeTrial:
         self.spec = self._builder.spec
 
     def resolved(self, output: OutputTable | None = None) -> Resolved:
-        built, choice = (
-            Settler(self._builder, output or self.spec.output, self._tell, self._refuse).settled(),
-            self._choice,
-        )
+        choice, output = self._choice, output or self.spec.output
+        built = Settler(
+            self._builder, output, self._tell, self._refuse, choice.lengths if choice else ()
+        ).settled()
         if not (choice and built.cascade):
             return built
         stated = replace(built.cascade, document=stated_document(self.spec, choice, built.datapath))

@@ -29,6 +29,7 @@ class Choice:
     """The stages' tables in signal order, with their lengths and words still open."""
 
     tables: tuple[dict[str, Any], ...]
+    lengths: tuple[int, ...]  # of the filters in float, from the highest rate
     bands: tuple[Band, ...]
     candidates: Listing
     notes: tuple[str, ...]
@@ -65,7 +66,10 @@ def choose_stages(spec: Spec) -> Choice:
     def choice(index: int) -> Choice:
         tables = [*_mixer(keys, mask, rate, rises), *_tables(found[index].parts, way)][:: -1 if rises else 1]
         fallback = choice(index + 1) if index + 1 < min(len(designed), _MOST_CHOICES) else None
-        return Choice(tuple(tables), mask.bands, _listing(found, index, rises), notes, warnings, fallback)
+        lengths = tuple(part.size for part in found[index].parts if part.kind != "cic")
+        return Choice(
+            tuple(tables), lengths, mask.bands, _listing(found, index, rises), notes, warnings, fallback
+        )
 
     return choice(0)
 

@@ -27,7 +27,8 @@ _MOST_FILTERS = 5
 _MOST_DESIGNED, _MOST_TRIED = 8, 24
 _HOPELESS = 1.35  # an estimate this many times the best cost is not worth a design
 _LONG = 400  # taps, from where a design takes seconds, so that fewer are tried
-_ADDER_BITS_A_MULTIPLIER = 3000
+# What counts for as much as one multiplier.
+_ADDER_BITS, _STORED_SAMPLES = 3000, 1000
 
 Kind = Literal["cic", "halfband", "equiripple"]
 
@@ -60,6 +61,8 @@ class Search:
 
     def candidates(self) -> list[Candidate]:
         """Those that were designed and meet the mask, cheapest first, and then the one-filter estimate."""
+        if self.mask.last_taps(1) > 0.9 * limits.MAX_CASCADE_SPAN:
+            return []
         estimated = sorted(filter(None, map(self._costed, self._factorings())), key=lambda each: each.cost)
         found: list[Candidate] = []
         # The best of each shape comes first, since estimates of one shape err alike.
@@ -119,8 +122,8 @@ class Search:
     def _costed(self, parts: tuple[Part, ...]) -> Candidate | None:
         """The hardware that these parts take. None if the core's beats do not suit their factors.
 
-        Multipliers are what a device runs out of. Products stand for the power and the memory that keep them
-        busy, and a CIC's adders count for a little.
+        Multipliers are what a device runs out of. Products stand for the power that they take. A CIC's
+        adders and the filters' memory count for a little.
         """
         rises = self.whole.interpolate > 1
         try:
@@ -141,7 +144,8 @@ class Search:
                 adder_bits = (
                     2 * part.size * bits * self.rails * max(core.samples_per_clock, core.output_lanes)
                 )
-        cost = multipliers + products * self.rails + adder_bits / _ADDER_BITS_A_MULTIPLIER
+        stored = sum(part.size for part in parts if part.kind != "cic") * self.rails
+        cost = multipliers + products * self.rails + adder_bits / _ADDER_BITS + stored / _STORED_SAMPLES
         return Candidate(parts, multipliers, products, adder_bits, cost)
 
     def _designed(self, parts: tuple[Part, ...]) -> tuple[Part, ...] | None:

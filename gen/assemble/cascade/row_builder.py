@@ -9,6 +9,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
+from tapwright.gen import limits
 from tapwright.gen.assemble.cascade.joints import ample_stages, sized_stages
 from tapwright.gen.assemble.cascade.row_cores import row_cores
 from tapwright.gen.assemble.cascade.row_gain import carrier, gain_factor, with_gain_stage
@@ -22,6 +23,7 @@ from tapwright.gen.fixed.stage import Stage
 from tapwright.gen.loss.whole_response import WholeResponse, journey_of
 from tapwright.gen.methods.multirate.duties import Slot
 from tapwright.gen.methods.multirate.estimates import Mask
+from tapwright.gen.methods.multirate.hops import Journey
 from tapwright.gen.methods.multirate.joint_fit import JointFit
 from tapwright.gen.spec.resolved import Cascade, Resolved
 from tapwright.gen.spec.tables import CoefficientsTable, OutputTable, Spec
@@ -42,6 +44,7 @@ class RowBuilder:
         self._input = choose_input(spec, first, self._cores[0])
         self.spec, self._warnings = with_gain_settled(_with_last_width(spec, steps[-1]), self._input)
         self._journey = journey_of(self._ample(steps))
+        _check_journey(self._journey, cascade)
         self._strides = dict(zip(steps, self._journey.strides, strict=True))
         self.fitted = sorted(
             (step for step in steps if isinstance(step, FittedStep)), key=self._strides.__getitem__
@@ -108,7 +111,9 @@ class RowBuilder:
         found = zip(self.fitted, self.joint_fit.at(lengths) if lengths else (), strict=True)
         designed: dict[Step, Step] = {step: step.designed(fitted) for step, fitted in found}
         steps = [designed.get(step, step) for step in self._steps]
-        gain = WholeResponse(self._ample(steps), _designs(steps), self._cascade.bands).gain
+        whole = WholeResponse(self._ample(steps), _designs(steps), self._cascade.bands)
+        _check_journey(whole.journey, self._cascade)
+        gain = whole.gain
         return steps, gain if math.isfinite(gain) else 0.0
 
     def _in_words(self, step: Step, tables: Mapping[str, CoefficientsTable], factor: float) -> Step:
@@ -134,6 +139,21 @@ def _with_last_width(spec: Spec, last: Step) -> Spec:
             f"{last.table}.output_bits",
         )
     return replace(spec, output=spec.output.model_copy(update={"bits": last.output_bits}))
+
+
+def _check_journey(journey: Journey, cascade: Cascade) -> None:
+    if max(journey.chain.span, journey.period) > limits.MAX_CASCADE_SPAN:
+        raise InputError(
+            f"the stages equal one filter of over {limits.MAX_CASCADE_SPAN} taps, which is the limit. Use fewer "
+            "taps at the low rates, or make two cores of them.",
+            "stage",
+        )
+    if cascade.bands and not journey.is_one_filter:
+        raise InputError(
+            "stages that lower the rate and then raise it by a common factor equal no one filter. Give each "
+            "stage bands of its own instead.",
+            "require.bands",
+        )
 
 
 def _check_controls(spec: Spec, steps: Sequence[Step]) -> None:

@@ -45,6 +45,7 @@ class Settler:
     output: OutputTable
     tell: Progress
     refuse: bool = True
+    least: Lengths = ()  # those for the least margin, where they are already known
 
     def settled(self) -> Resolved:
         builder, found, notes = self.builder, self._shortest(), []
@@ -84,7 +85,7 @@ class Settler:
         if not tried:
             raise InputError(
                 "no taps were found with which these stages meet the mask. Widen its narrowest transition, "
-                "or leave the last filter a change of rate of 2 or more.",
+                "use equiripple for a halfband, or let the slowest filter change the rate by 2 or more.",
                 "require.bands",
             )
         passing = (attempt for attempt in tried if _meets_mask(attempt.built))
@@ -107,7 +108,8 @@ class Settler:
         tables |= {name: tables[name].changed(bits=bits) for name in ours}
         seen = set()
         for index, margin_db in enumerate(MARGINS_DB):
-            lengths, more = builder.joint_fit.shortest(margin_db), 2 * max(0, index - 2) * bool(ours)
+            lengths = self.least if self.least and not index else builder.joint_fit.shortest(margin_db)
+            more = 2 * max(0, index - 2) * bool(ours)
             if lengths and (lengths, more) not in seen:
                 seen.add((lengths, more))
                 yield self._attempt(lengths, _widened(tables, ours, more))

@@ -14,7 +14,7 @@ from tapwright.gen.assemble.cascade.steps import CicStep, DesignedStep, FittedSt
 from tapwright.gen.assemble.wordlength import Progress
 from tapwright.gen.design import Design
 from tapwright.gen.designers import cic, designer, halfband, mixer
-from tapwright.gen.errors import InputError, located
+from tapwright.gen.errors import InputError, closest, located
 from tapwright.gen.fixed.coefficients import Coefficients
 from tapwright.gen.spec.quantities import Context, Samples, Table
 from tapwright.gen.spec.tables import (
@@ -97,7 +97,11 @@ def _parted(place: str, table: Mapping[str, Any], is_first: bool, context: Conte
     shared = {key: value for key, value in table.items() if key in StageTable.model_fields}
     own = {key: value for key, value in table.items() if key not in shared and key != "kind"}
     with located(table=place):
-        designer(table.get("kind"))
+        fields = designer(table.get("kind")).Keys.model_fields
+        known = {field.alias or name for name, field in fields.items()}
+        for key in sorted(own.keys() - known - {"sets"}):
+            if meant := closest(key, [*StageTable.model_fields, *known], 0.75):
+                raise InputError(f"unknown key. Did you mean {meant!r}?", key)
         asked = _Asked(place, table["kind"], validate(StageTable, shared, context), own)
         _check(asked, is_first)
     return asked

@@ -119,16 +119,24 @@ class Duties:
                 rooms[math.ceil(band.low * size) : math.floor(high * size) + 1] = room
                 edges.append(np.clip(np.r_[band.low + near, high - near], band.low, high))
                 edge_rooms.append(np.full(len(edges[-1]), room))
+        at_edges, room_at_edges = np.concatenate(edges), np.concatenate(edge_rooms)
+        for later in (each.stride for each in self.slots[index + 1 :]):
+            rooms.reshape(later, -1)[
+                :, ~self._is_unstoppable(np.arange(size // later) * later / size, later)
+            ] = np.inf
+            room_at_edges[~self._is_unstoppable(at_edges * later, later)] = np.inf
         with np.errstate(divide="ignore"):
             period = (rooms / others.on_grid(size)).reshape(stride, -1).min(axis=0)
-            at_edges = np.concatenate(edge_rooms) / others.gains(np.concatenate(edges))
+            room_at_edges /= others.gains(at_edges)
         period = np.minimum(period, np.roll(period[::-1], 1))[: len(period) // 2 + 1]
-        at = np.r_[np.arange(len(period)) * stride / size, _folded(np.concatenate(edges) * stride)]
-        duty = ~self._is_unstoppable(at, stride)
-        for later in self.slots[index + 1 :]:
-            duty &= self._is_unstoppable(at * later.stride / stride, later.stride)
-        order = np.flatnonzero(duty)[np.argsort(at[duty], kind="stable")]
-        return at[order], np.r_[period, at_edges][order]
+        at, least = (
+            np.r_[np.arange(len(period)) * stride / size, _folded(at_edges * stride)],
+            np.r_[period, room_at_edges],
+        )
+        duty = np.flatnonzero(np.isfinite(least))
+        duty = duty[~self._is_unstoppable(at[duty], stride)]
+        duty = duty[np.argsort(at[duty], kind="stable")]
+        return at[duty], least[duty]
 
     def _is_unstoppable(self, frequencies: Floats, stride: int) -> NDArray[np.bool_]:
         """Whether these frequencies of a stage are also those of a passband or of a transition."""

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -51,6 +52,17 @@ class Journey:
         return [int(self.rate / rate) for rate in self.tap_rates]
 
     @cached_property
+    def period(self) -> int:
+        """The fewest of the chain's samples that hold a whole number of every stage's inputs and outputs."""
+        pairs = zip(self.hops, self.strides, strict=True)
+        return math.lcm(*(stride * math.lcm(hop.up, hop.down) for hop, stride in pairs))
+
+    @property
+    def is_one_filter(self) -> bool:
+        """Whether the chain is all that the hops do. Otherwise it leaves out what aliases between them."""
+        return all(math.gcd(hop.down, later.up) == 1 for hop, later in combinations(self.hops, 2))
+
+    @cached_property
     def shifts(self) -> list[float]:
         """How far the mixers have moved the input when it reaches each hop, in cycles of the chain."""
         moves = [hop.shift / stride for hop, stride in zip(self.hops, self.strides, strict=True)]
@@ -91,10 +103,7 @@ def white_noise_powers(actual: Journey, designed: Sequence[NDArray[Any]] | None 
     its own, since a difference of two powers would lose it in float64.
     """
     hops, last = actual.hops, actual.hops[-1]
-    common = math.lcm(
-        *(stride * math.lcm(hop.up, hop.down) for hop, stride in zip(hops, actual.strides, strict=True))
-    )
-    size = common << max(2, math.ceil(math.log2(2 * actual.chain.span / common)))
+    size = actual.period << max(2, math.ceil(math.log2(actual.chain.span / actual.period)))
     # The factors of |e|², e·s* and |s|² in the error's power; of e·s* and |s|² in its part along the
     # signal; and of |s|² in the signal's power.
     totals = np.array([[1], [0], [0], [1], [0], [1]], complex)[: 6 if designed else 1]
