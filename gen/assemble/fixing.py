@@ -70,7 +70,7 @@ def size_output(
     bits = table.bits or max(2, narrowed_bits(extremes, shift, table.rounding))
     if table.fraction_bits is None and bits > limits.MAX_OUTPUT_BITS:
         raise InputError(
-            f"at full precision it would have {bits} bits, and the limit is {limits.MAX_OUTPUT_BITS}. State fewer.",
+            f"full precision is {bits} bits, and the limit is {limits.MAX_OUTPUT_BITS}. State fewer.",
             "bits",
         )
     if max(bits, -shift) > limits.MAX_OUTPUT_BITS:

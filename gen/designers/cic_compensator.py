@@ -16,15 +16,27 @@ from tapwright.gen.fixed.cic import boxcars
 from tapwright.gen.fixed.formats import Weights
 from tapwright.gen.fixed.symmetry import Symmetry
 from tapwright.gen.methods.bands.band_figures import level_figures, noise_gain, passbands_of
-from tapwright.gen.methods.bands.band_fit import require_transitions
-from tapwright.gen.methods.bands.band_keys import BandList, allowed_errors, curve_notes, stated_bands
+from tapwright.gen.methods.bands.band_fit import (
+    idle_taps,
+    idle_warning,
+    narrowest_transition,
+    require_transitions,
+)
+from tapwright.gen.methods.bands.band_keys import (
+    BandList,
+    allowed_errors,
+    curve_notes,
+    is_curved,
+    stated_bands,
+)
 from tapwright.gen.methods.in_band import tone
+from tapwright.gen.methods.linear_phase import LinearPhase
 from tapwright.gen.methods.multirate.chain import Chain, Link, slowed
 from tapwright.gen.methods.multirate.chain_plots import mask_plots
 from tapwright.gen.methods.multirate.duties import Slot
 from tapwright.gen.methods.multirate.estimates import Mask
 from tapwright.gen.methods.multirate.joint_fit import JointFit
-from tapwright.gen.methods.response import frequency_text, magnitude_plot
+from tapwright.gen.methods.response import frequency_text, magnitude_plot, phasors
 from tapwright.gen.spec.quantities import Context, Samples, Table
 
 TEMPLATE = """\
@@ -78,7 +90,12 @@ def design(keys: Keys, context: Context) -> Design:
     bands = slowed(stated, rate)
     droop = Link(boxcars(keys.cic.order, length).astype(float) / float(length) ** keys.cic.order)
     _check(keys, stated, droop, context)
-    joint = JointFit(Mask(bands), [droop], [Slot(rate, 1, taps=keys.taps)])
+    spare = (
+        idle_taps(keys.taps or 0, narrowest_transition(stated, LinearPhase(2)))
+        if not is_curved(stated)
+        else 0
+    )
+    joint = JointFit(Mask(bands), [droop], [Slot(rate, 1, taps=keys.taps and keys.taps - 2 * spare)])
     if (lengths := joint.shortest(0.0)) is None:
         raise InputError(
             "no taps were found that meet these limits. Widen a transition, or relax a limit.", "bands"
@@ -86,7 +103,7 @@ def design(keys: Keys, context: Context) -> Design:
     [fitted] = joint.at(lengths)
     if fitted.level == np.inf:
         raise InputError(
-            f"{keys.taps} taps give nothing at half the rate, which is in a passband. Use {lengths[0] + 1}.",
+            f"{keys.taps} taps give nothing at half the rate, which is in a passband. Add one.",
             "taps",
         )
 
@@ -112,20 +129,21 @@ def design(keys: Keys, context: Context) -> Design:
             ),
         ]
 
-    weights = fitted.taps[np.newaxis]
+    weights, goal = np.pad(fitted.taps, spare)[np.newaxis], fitted.goal
     missed = f"{keys.taps} taps miss the limits even in float. Leave out `taps` for the fewest that do not."
     step = 2 if stated[-1].gain and stated[-1].high > 0.499 else 1
     return Design(
         weights,
         Symmetry.EVEN,
-        (fitted.goal,),
+        (replace(goal, desired=goal.desired * phasors(-spare * goal.frequencies)),),
         levels=levels,
         open_lengths=None if keys.taps else range(lengths[0], limits.MAX_SOLVED_TAPS + 1, step),
         in_band=tone(weights, passbands_of(stated)[0].low),
         figures=figures,
         plots=plots,
         notes=curve_notes(stated),
-        warnings=(missed,) * bool(keys.taps and not all(level.met for level in levels(weights))),
+        warnings=idle_warning(weights.size, spare)
+        + (missed,) * bool(keys.taps and not all(level.met for level in levels(weights))),
     )
 
 

@@ -10,7 +10,7 @@ from pydantic import Field
 from tapwright.gen import limits
 from tapwright.gen.design import Band, Design
 from tapwright.gen.errors import InputError
-from tapwright.gen.methods.bands.band_fit import Fit, band_design, fit_bands
+from tapwright.gen.methods.bands.band_fit import Fit, band_design, fit_bands, idle_taps, idle_warning
 from tapwright.gen.methods.bands.band_keys import BandList, band_goal, band_grid, is_curved, stated_bands
 from tapwright.gen.methods.linear_phase import LinearPhase
 from tapwright.gen.methods.multirate.point_fit import Points, fit_halfband
@@ -75,10 +75,16 @@ def _fitted(bands: tuple[Band, ...], form: LinearPhase) -> Fit:
     weights = np.repeat([band.weight for band in bands], counts)
     wanted = np.repeat([band.gain / gain for band in bands], counts)
     points = Points(0.5 - at if is_high else at, wanted, 0.1 * weights.min() / weights, at < 0)
-    taps = gain * fit_halfband(form.taps, points)[0]
+    width = 2 * min(abs(edge - 0.25) for band in bands for edge in (band.low, band.high))
+    spare = idle_taps(form.taps, width)
+    taps = gain * np.pad(fit_halfband(form.taps - 2 * spare, points)[0], spare)
     signs = (-1.0) ** (np.arange(form.taps) - form.taps // 2)
     idle = f"The two end taps of {form.taps} are zero, so {form.taps - 2} would do as well."
-    return Fit(taps * signs + 0.0 if is_high else taps, notes=(idle,) * (form.taps % 4 == 1))
+    return Fit(
+        taps * signs + 0.0 if is_high else taps,
+        (idle,) * (form.taps % 4 == 1 and not spare),
+        idle_warning(form.taps, spare),
+    )
 
 
 def _check(bands: tuple[Band, ...], sample_rate: float | None) -> None:

@@ -144,8 +144,8 @@ def _with_last_width(spec: Spec, last: Step) -> Spec:
 def _check_journey(journey: Journey, cascade: Cascade) -> None:
     if max(journey.chain.span, journey.period) > limits.MAX_CASCADE_SPAN:
         raise InputError(
-            f"the stages equal one filter of over {limits.MAX_CASCADE_SPAN} taps, which is the limit. Use fewer "
-            "taps at the low rates, or make two cores of them.",
+            f"the stages equal one filter of over {limits.MAX_CASCADE_SPAN} taps, which is the limit. Use "
+            "fewer taps at the low rates, or make two cores of them.",
             "stage",
         )
     if cascade.bands and not journey.is_one_filter:

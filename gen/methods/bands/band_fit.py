@@ -31,6 +31,7 @@ from tapwright.gen.methods.response import Floats, decibels, frequency_text
 from tapwright.gen.spec.quantities import Context, Samples, Table
 
 _DB_PER_CYCLE = 14.6  # Kaiser's estimate: each tap buys this many dB, times the transition's width
+_DEEPEST_USEFUL_DB = 190.0
 _LONGEST_FOR_CURVES = 1024  # unless a transition asks for more
 _LENGTHS_LOOKED_BACK = 4096  # over the length found
 
@@ -205,6 +206,17 @@ def narrowest_transition(bands: Sequence[Band], form: LinearPhase) -> float:
     if 0.5 in form.zeros and bands[-1].wanted(bands[-1].high):
         widths.append(2 * (0.5 - bands[-1].high))
     return max(min(widths, default=0.5), EDGE_SLACK)
+
+
+def idle_taps(taps: int, transition: float) -> int:
+    """How many at each end would only chase an error that no word can show, and so are best left zero."""
+    return max(0, taps - 8 - math.ceil(_DEEPEST_USEFUL_DB / (_DB_PER_CYCLE * transition))) // 2
+
+
+def idle_warning(taps: int, idle: int) -> tuple[str, ...]:
+    """For `idle_taps`, if there are any."""
+    text = f"In these bands a filter longer than {taps - 2 * idle} taps gains nothing, so the {idle} at each end are zero."
+    return (f"{text} Use fewer taps.",) * bool(idle)
 
 
 def has_step(bands: Sequence[Band]) -> bool:
