@@ -28,7 +28,7 @@ _MOST_DESIGNED, _MOST_TRIED = 8, 24
 _HOPELESS = 1.35  # an estimate this many times the best cost is not worth a design
 _LONG = 400  # taps, from where a design takes seconds, so that fewer are tried
 # What counts for as much as one multiplier.
-_ADDER_BITS, _STORED_SAMPLES = 3000, 1000
+_ADDER_BITS, _STORED_SAMPLES = 1500, 1000
 
 Kind = Literal["cic", "halfband", "equiripple"]
 
@@ -60,7 +60,7 @@ class Search:
     cic: bool | None
 
     def candidates(self) -> list[Candidate]:
-        """Those that were designed and meet the mask, cheapest first, and then the one-filter estimate."""
+        """Those that were designed and meet the mask, cheapest first. Estimates of other shapes follow."""
         if self.mask.last_taps(1) > 0.9 * limits.MAX_CASCADE_SPAN:
             return []
         estimated = sorted(filter(None, map(self._costed, self._factorings())), key=lambda each: each.cost)
@@ -75,8 +75,11 @@ class Search:
                 parts = self._designed(guess.parts)
                 if parts and (costed := self._costed(parts)):
                     found = sorted([*found, replace(costed, designed=True)], key=lambda each: each.cost)
-        lone = [each for each in estimated if [part.kind for part in each.parts] == ["equiripple"]]
-        return found + lone * bool(found and all(_shape(each) != (False, 1) for each in found))
+        shapes = {_shape(each) for each in found}
+        others = sorted((each for each in leaders if _shape(each) not in shapes), key=lambda each: each.cost)
+        return found + [
+            each for each in others if found and each.cost > found[0].cost and len(each.parts) <= 3
+        ]
 
     @property
     def _factor(self) -> int:

@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from bisect import bisect_left
 from collections.abc import Iterator
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import partial
 
 from tapwright.gen import limits
@@ -13,9 +14,9 @@ from tapwright.gen.assemble.cascade.row_builder import Lengths, RowBuilder, Tabl
 from tapwright.gen.assemble.trial import meets
 from tapwright.gen.assemble.wordlength import Progress, UnmetLimits, fewest_output_bits
 from tapwright.gen.errors import InputError
-from tapwright.gen.loss.assess import Variant, mask_requirements, requirements
+from tapwright.gen.loss.assess import Variant, mask_requirements, measure, requirements
 from tapwright.gen.spec.resolved import Resolved
-from tapwright.gen.spec.tables import OutputTable
+from tapwright.gen.spec.tables import LEEWAY_DB, OutputTable
 
 # What the float design leaves for quantization, from the least.
 MARGINS_DB = (0.2, 0.7, 1.5, 3.0, 6.0, 10.0)
@@ -54,6 +55,7 @@ class Settler:
         if automatic := [name for name, table in builder.tables.items() if table.bits == "auto"]:
             found = self._narrowest(found, automatic)
             notes.append("Each filter's taps have the fewest bits found to meet every limit.")
+        found = self._keeping_sqnr(found)
         built = found.built
         if (automatic or self.output.bits == "auto") and not meets(built):
             if self.refuse:
@@ -141,6 +143,25 @@ class Settler:
                 break
         return self._attempt(start.lengths, tables)
 
+    def _keeping_sqnr(self, found: _Attempt) -> _Attempt:
+        """Each search keeps its own taps' SQNR, but the whole counts only the error that the others pass."""
+        names = [name for name, table in found.tables.items() if table.method == "auto"]
+        fixed, rounded = (_tap_sqnr(found.built, variant) for variant in ("fixed", "rounded"))
+        if not names or not rounded - fixed > LEEWAY_DB:
+            return found
+        with suppress(InputError, UnmetLimits):
+            plain = self._attempt(
+                found.lengths,
+                found.tables | {name: found.tables[name].changed(method="round") for name in names},
+            )
+            same = _sizes(plain.built) == _sizes(found.built)
+            if same and meets(plain.built) and _meets_mask(plain.built, spare_db=_SPARE_DB):
+                return plain
+        note = (
+            f"The taps give up SQNR to meet the limits: {fixed:.1f} dB, where rounding has {rounded:.1f} dB."
+        )
+        return replace(found, built=found.built.noting(note))
+
     def _unmet_mask(self, nearest: _Attempt) -> UnmetLimits:
         """Say whether the stages or their words are at fault, and for the words, how wide they must be."""
         spec, built, names = self.builder.spec, nearest.built, [step.name for step in self.builder.fitted]
@@ -167,6 +188,14 @@ def _widened(tables: Tables, names: list[str], more: int) -> Tables:
 def _meets_mask(built: Resolved, variant: Variant = "fixed", spare_db: float = 0.0) -> bool:
     limits = mask_requirements(built, variant)
     return all(held.margin >= spare_db * (held.better == "higher") for held in limits)
+
+
+def _tap_sqnr(built: Resolved, variant: Variant) -> float:
+    return next(figure.value for figure in measure(built, variant) if figure.key == "sqnr_coefficients")
+
+
+def _sizes(built: Resolved) -> list[tuple[int, int]]:
+    return [(filter.coefficients.taps, filter.coefficients.bits) for filter in built.datapath.filters]
 
 
 def _missed(built: Resolved) -> list[str]:

@@ -215,8 +215,8 @@ def idle_taps(taps: int, transition: float) -> int:
 
 def idle_warning(taps: int, idle: int) -> tuple[str, ...]:
     """For `idle_taps`, if there are any."""
-    text = f"In these bands a filter longer than {taps - 2 * idle} taps gains nothing, so the {idle} at each end are zero."
-    return (f"{text} Use fewer taps.",) * bool(idle)
+    useless = f"In these bands a filter longer than {taps - 2 * idle} taps gains nothing"
+    return (f"{useless}, so the {idle} at each end are zero. Use fewer taps.",) * bool(idle)
 
 
 def has_step(bands: Sequence[Band]) -> bool:
