@@ -7,6 +7,7 @@ done once, so each retuning is a small solve and a careful rounding.
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from tapwright.gen.fixed.datapath import Datapath
 from tapwright.gen.methods.bands.notches import NotchFamily
 from tapwright.gen.methods.response import Floats
 from tapwright.gen.spec.quantities import Context
+from tapwright.gen.spec.tables import StageTable
 from tapwright.gen.spec.validation import validate
 
 # One notch or several, each as a spec gives it: a frequency, or ``{"frequency": ..., "depth": ...}``.
@@ -29,19 +31,24 @@ _CHOICES = ((np.arange(1 << _HALF)[:, np.newaxis] >> np.arange(_HALF)) & 1).asty
 
 
 class Retuner:
-    """Gives new taps for one core. Make it once, from the ``[filter]`` table; `words` is then cheap."""
+    """Gives new taps for one core. Make it once, from its filter's table; `words` is then cheap."""
 
-    def __init__(self, table: Mapping[str, Any], context: Context, datapath: Datapath) -> None:
+    def __init__(
+        self, table: Mapping[str, Any], context: Context, datapath: Datapath, place: str = "filter"
+    ) -> None:
+        up = datapath.first.core.interpolate  # an interpolator's frequencies are at its output rate
+        context = replace(context, sample_rate=context.sample_rate and context.sample_rate * up)
         self._coefficients = datapath.filter.coefficients
         self._sample_rate = context.sample_rate
         if table.get("kind") != "notch":
-            raise InputError(f"only a notch can be retuned, not {table.get('kind')!r}.", "filter.kind")
+            raise InputError(f"only a notch can be retuned, not {table.get('kind')!r}.", f"{place}.kind")
         if not self._coefficients.reloadable:
             raise InputError("the core has no port to load. Set it to true.", "coefficients.reloadable")
         # With several sets, the first stands for them all.
         own = {**table, **table.get("sets", [{}])[0], "taps": self._coefficients.taps}
-        with located(table="filter"):
-            keys = validate(notch.Keys, {key: own[key] for key in own.keys() - {"kind", "sets"}}, context)
+        others = {"kind", "sets", *StageTable.model_fields}
+        with located(table=place):
+            keys = validate(notch.Keys, {key: own[key] for key in own.keys() - others}, context)
             self._family = NotchFamily.of(keys.taps, keys.bands(context.sample_rate))
         # A term of the amplitude is a pair of taps, or the middle one.
         self._pairs = np.where(self._family.form.offsets == 0, 1.0, 2.0)

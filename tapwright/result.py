@@ -6,6 +6,7 @@ from tapwright.reporting.compare_facts import CompareFacts
 from tapwright.reporting.compare_text import compare_summary
 from tapwright.reporting.core_facts import CoreFacts
 from tapwright.reporting.page import compare_notebook_view, notebook_view, sweep_notebook_view
+from tapwright.reporting.stage_facts import StageFacts
 from tapwright.reporting.summary import summary, sweep_summary
 from tapwright.reporting.sweep_facts import SweepFacts
 from tapwright.reporting.wording import clipping
@@ -13,6 +14,11 @@ from tapwright.reporting.wording import clipping
 
 class Result(CoreFacts):
     """All that is known of one core. Print it for a summary; a notebook shows its table and plot."""
+
+    @property
+    def stages(self) -> tuple[StageFacts, ...]:
+        """In signal order, each with its `name`, `kind`, rates, `words`, `taps` and `float_taps`."""
+        return tuple(map(StageFacts.of, self.manifest.datapath.stages))
 
     def __str__(self) -> str:
         return summary(self)

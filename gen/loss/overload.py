@@ -30,9 +30,10 @@ def overload(feed: Feed, overflows: int, progress: Counter | None = None) -> Ove
         reached = [max(output.words.max(initial=0), -1 - output.words.min(initial=0)) for output in outputs]
         peaks = np.maximum(peaks, reached)
     excesses = (peaks + 1) / [float(stage.output.highest) for stage in stages]
-    worst = int(excesses.argmax())
+    # The words between a cascade's stages may be full, but only its output can overflow.
+    worst = len(stages) - 1 if feed.datapath.is_row else int(excesses.argmax())
     # Rounding alone may have carried a word over, so after an overflow the scale falls even if floats fit.
-    excess = max(float(excesses[worst]), 1.001 * bool(overflows))
+    excess = max(float(excesses.max()), 1.001 * bool(overflows))
     scale = min(words.fitting_scale(excess) or 0.0 for words in (feed.words, *clipped)) or None
     if not overflows:
         return Overload(scale)
@@ -43,6 +44,6 @@ def overload(feed: Feed, overflows: int, progress: Counter | None = None) -> Ove
     warning = (
         f"{overflows} of {feed.output_count} outputs overflowed and were {fate}. "
         f"{scale_advice(scale, bool(clipped))}, or give {whose} {needed} bits in place of {word.bits}, "
-        "with the same fraction bits."
+        "with the same fraction bits. Where the spec has [output] gain, lower that in place of adding bits."
     )
     return Overload(scale, (warning,))

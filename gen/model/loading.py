@@ -24,6 +24,11 @@ def load_words(datapath: Datapath, taps: ArrayLike, *, as_words: bool | None = N
     rounded into the core's format, with the gain that a ``floating_gain`` build chose. `as_words` settles it.
     """
     coefficients = datapath.filter.coefficients
+    if datapath.is_row and not datapath.first.reloadable and datapath.filter_stages != (datapath.first,):
+        raise InputError(
+            "a cascade takes loads only where its first stage is its one filter. Make the filter that you "
+            "reload a core of its own."
+        )
     if not datapath.first.reloadable:
         raise InputError("this core's taps are constants. Build it with reloadable = true in [coefficients].")
     given = _numbers(taps)

@@ -77,4 +77,5 @@ def _retuner(result: Result) -> Retuner:
     from tapwright.gen.retune import Retuner
 
     spec = result.spec or load_spec(folder_of(result) / f"{result.name}.toml")
-    return Retuner(spec.filter, spec.context, result.manifest.datapath)
+    table, place = (spec.stages[0], "stage[0]") if spec.stages else (spec.filter, "filter")
+    return Retuner(table, spec.context, result.manifest.datapath, place)

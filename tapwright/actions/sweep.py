@@ -18,6 +18,7 @@ from tapwright.bundle.contents import PathLike, output_folder
 from tapwright.bundle.specs import SpecLike, as_spec, design_key, stored_spec, unpacked
 from tapwright.farm.jobs import run_jobs
 from tapwright.gen.assemble import sweep_points as loss
+from tapwright.gen.assemble import sweep_tables
 from tapwright.gen.errors import InputError
 from tapwright.gen.figures import Curve, Listing, Plot
 from tapwright.gen.files.samples.source import Samples, Source
@@ -27,7 +28,6 @@ from tapwright.progress import Progress, silent
 from tapwright.reporting.page import sheet, sweep_page
 from tapwright.result import Sweep
 
-_DEFAULT_BITS = range(8, 19)
 _VARIANTS = ("rounded", "optimized")
 
 # A point, and its multipliers with rounded and with optimized taps.
@@ -54,13 +54,12 @@ def sweep(
 ) -> Sweep:
     """Float, rounded and optimized figures for each pair of widths. A width that is not swept is the spec's.
 
-    With neither, the coefficients go from 8 to 18 bits. With `out`, the table and plots are written there.
+    With neither, the coefficients go from 8 to 18 bits, or the output of a core without taps from 8 to 24.
+    With `out`, the table and plots are written there.
     With `samples`, an array or a file that is read as by `compare`, each point also has its SQNR on those.
     """
     parsed = as_spec(spec, changes)
     folder = None if out is None else output_folder(parsed, out)
-    if coefficient_bits is None and output_bits is None:
-        coefficient_bits = _DEFAULT_BITS
     reading = (burst_samples, input_format, variable, scale, pulse_length, set or None)
     if samples is None and any(option is not None for option in reading):
         raise InputError("missing, and other options say how to read it. Name the recording.", "--input")
@@ -141,13 +140,17 @@ def _costed(point: loss.Point) -> _Costed:
 def _table(costed: Sequence[_Costed], full: bool) -> Listing:
     """The short table leaves out the widths that cannot be built."""
     rows = [(point, cost) for point, cost in costed if full or not point.problem]
+    points = [point for point, _ in rows]
+    titles = {f"Multipliers, {name}": name for name in _VARIANTS}
+    if not sweep_tables.has_taps(points):
+        titles = {"Multipliers": "optimized"}
     costs: dict[str, Sequence[str | float]] = {
-        f"Multipliers, {name}": [cost.get(name, "") for _, cost in rows] for name in _VARIANTS
+        title: [cost.get(name, "") for _, cost in rows] for title, name in titles.items()
     }
-    overflows = [point.recording.overflows if point.recording else 0 for point, _ in rows]
+    overflows = [point.recording.overflows if point.recording else 0 for point in points]
     if any(overflows):
         costs = {"Overflows on the recording": overflows, **costs}
-    return loss.table([point for point, _ in rows], costs, full=full)
+    return sweep_tables.table(points, costs, full=full)
 
 
 def _gathered(spec: Spec, costed: Sequence[_Costed]) -> Sweep:
@@ -158,7 +161,7 @@ def _gathered(spec: Spec, costed: Sequence[_Costed]) -> Sweep:
         name=spec.name,
         advice=_advice(points),
         table=_table(costed, full=False),
-        plots=(*loss.plots(points), *_cost_plot(costed)),
+        plots=(*sweep_tables.plots(points), *_cost_plot(costed)),
         problems=tuple(f"{_named(point)}: {point.problem}" for point in points if point.problem),
         points=tuple(
             point.to_json()
@@ -181,7 +184,8 @@ def _advice(points: Sequence[loss.Point]) -> str:
     if optimized is None:
         return "None of these widths meets every limit."
     plain = f"needs {rounded.coefficient_bits} bits" if rounded else "meets them at none of these widths"
-    return f"The narrowest of these to meet every limit has {_named(optimized)}. Plain rounding {plain}."
+    narrowest = f"The narrowest of these to meet every limit has {_named(optimized)}."
+    return narrowest + f" Plain rounding {plain}." * sweep_tables.has_taps(points)
 
 
 def _cost_plot(costed: Sequence[_Costed]) -> list[Plot]:

@@ -13,7 +13,8 @@ from functools import partial
 from typing import Any
 
 from tapwright.farm.jobs import run_jobs
-from tapwright.gen.assemble.sweep_points import RECORDING_SQNR, Point
+from tapwright.gen.assemble.sweep_points import Point
+from tapwright.gen.assemble.sweep_tables import RECORDING_SQNR
 from tapwright.gen.files.samples.source import Opened, Source
 from tapwright.gen.fixed.datapath import Datapath
 from tapwright.gen.loss.assessment import Comparison

@@ -112,6 +112,8 @@ def design_key(spec: Spec) -> str:
     document = _with_paths(spec.document, lambda text: digests.get(text, text))
     for table, keys in {"coefficients": ("bits", "method"), "output": ("bits",)}.items():
         document[table] = {key: value for key, value in document.get(table, {}).items() if key not in keys}
+    for stage in document.get("stage", ()):
+        stage.pop("bits", None)
     return hashlib.sha256(json.dumps(document, sort_keys=True, default=str).encode()).hexdigest()
 
 

@@ -201,7 +201,12 @@ def _sweep(command: argparse.ArgumentParser) -> None:
         metavar="WIDTHS",
         help="such as 8:18 (the default), 8:18:2 or 8,12,16",
     )
-    add("--output-bits", type=_widths(limits.MAX_OUTPUT_BITS), metavar="WIDTHS", help="default: the spec's")
+    add(
+        "--output-bits",
+        type=_widths(limits.MAX_OUTPUT_BITS),
+        metavar="WIDTHS",
+        help="default: the spec's, or 8:24:2 without taps",
+    )
     _recording(command, required=False)
     _farm(command)
 
@@ -227,7 +232,7 @@ def _convert(command: argparse.ArgumentParser) -> None:
     add("--radix", type=int, choices=(2, 8, 10, 16), help="of a bare list of words")
     add("--unsigned", action="store_true", default=None, help="IN's words are not two's complement")
     add("--column", help="a number from 1, a heading, or tx or rx in an .ftr file")
-    add("--variable", metavar="NAME", help="which array of a .mat file or a C header")
+    add("--variable", metavar="NAME", help="which array of a .mat file or a C header, or stage of a manifest")
     add("--sets", type=_whole(1), metavar="N", help="split the list into this many sets")
     add("--complex", action=argparse.BooleanOptionalAction, help="values are real and imaginary pairs")
     add("--output-bits", type=_whole(1), metavar="N", help="round or widen the taps to this width")

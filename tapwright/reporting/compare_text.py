@@ -17,16 +17,17 @@ _CAUSE_LABELS = ("input rounding and clipping", "coefficients", "output rounding
 def compare_summary(compared: CompareFacts) -> str:
     """Any fault first, then the SQNR, and then a column for each stage."""
     whole, path = compared.whole, compared.manifest.datapath
+    fit = f"in {compared.input_bits_used} of the input's {path.input.bits} bits"
+    fit = "of one-bit PDM" if path.input.is_pdm else f"{fit}, {compared.clipped_inputs:,} clipped"
     head = [
         *[f"FAIL  {mismatch(compared)}"] * bool(compared.mismatches),
         *clipping(compared.clipped_inputs, compared.overflows, compared.fitting_scale),
         f"{compared.name}: SQNR {sqnr(whole.sqnr)}, from {engine(compared)} against the float design",
-        f"{compared.input}: {counted(compared.input_samples, 'sample')} in {compared.input_bits_used} of "
-        f"the input's {path.input.bits} bits, {compared.clipped_inputs:,} clipped",
+        f"{compared.input}: {counted(compared.input_samples, 'sample')} {fit}",
     ]
     tail = [*compared.notes, *([f"The plots are in {compared.page}"] if compared.page else [])]
     headings, rows = stage_table(compared)
-    return "\n".join([*_wrapped(head), "", *table([headings, *rows]), "", *_wrapped(tail)]).rstrip()
+    return "\n".join([*_wrapped(head), "", *_folded([headings, *rows]), *_wrapped(tail)]).rstrip()
 
 
 def engine(compared: CompareFacts) -> str:
@@ -78,6 +79,15 @@ def stage_table(compared: CompareFacts) -> tuple[list[str], list[list[str]]]:
     ]
     headings = [f"after {stage.label}" for stage in stages] if len(stages) > 1 else ["output"]
     return ["", *headings], [[label, *(column[label] for column in columns)] for label in columns[0]]
+
+
+def _folded(rows: list[list[str]]) -> list[str]:
+    """The table, with the stages that do not fit a terminal in further tables below it."""
+    count = len(rows[0])
+    while count > 2 and max(map(len, table([row[:count] for row in rows]))) > COLUMNS:
+        count -= 1
+    rest = _folded([[row[0], *row[count:]] for row in rows]) if count < len(rows[0]) else []
+    return [*table([row[:count] for row in rows]), "", *rest]
 
 
 def _wrapped(lines: list[str]) -> list[str]:

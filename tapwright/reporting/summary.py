@@ -52,11 +52,14 @@ def sweep_summary(sweep: SweepFacts) -> str:
     """Tabulate a sweep. To fit a terminal, float has one row, and rounded and optimized share a column."""
     rows = listed(sweep.table)
     columns: list[list[str]] = []
+    paired = any("rounded" in variants for variants in sweep.groups.values())
     for title, variants in sweep.groups.items():
         pairs = [[row[index] for name, index in variants.items() if name != "float"] for row in rows]
         widths = [max(len(cell) for cell in side) for side in zip(*pairs, strict=True)]
         cells = [" / ".join(map(str.rjust, pair, widths)) for pair in pairs]
-        ideal = rows[-1][variants["float"]] if "float" in variants else "" if columns else "float"
+        ideal = (
+            rows[-1][variants["float"]] if "float" in variants else "" if columns or not paired else "float"
+        )
         heading = textwrap.wrap(title.replace("Coefficient", "Tap"), len(cells[0]), break_long_words=False)
         columns.append([*heading, ideal, *cells])
     # Of the design's own figures, the later ones give way; the CSV file has them all.
@@ -70,7 +73,8 @@ def sweep_summary(sweep: SweepFacts) -> str:
         list(zip(*([""] * (height - len(column)) + column for column in columns), strict=True)), left=0
     )
     notes = [line for note in (*sweep.problems, sweep.advice) for line in _wrapped(note)]
-    return "\n".join([f"{sweep.name}: each pair is rounded / optimized", "", *lines, "", *notes])
+    title = f"{sweep.name}: each pair is rounded / optimized" if paired else sweep.name
+    return "\n".join([title, "", *lines, "", *notes])
 
 
 def table(rows: Sequence[Sequence[str]], left: int = 1) -> list[str]:

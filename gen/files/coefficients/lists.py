@@ -17,6 +17,8 @@ from tapwright.gen.files.parsing.delimited import RaggedError, content_lines
 from tapwright.gen.files.parsing.number_table import NumberTable, counts_rows, text_table
 from tapwright.gen.files.parsing.numerals import Number, Token, line_at, tokens, without_comments
 from tapwright.gen.files.parsing.text import parse_json
+from tapwright.gen.fixed.datapath import Datapath
+from tapwright.gen.fixed.fixed_filter import FixedFilter
 
 _BRACKETED = re.compile(
     r"\s*+(?:[\w.]++\s*+=\s*+)?(?:(?:np\.|numpy\.)?array\()?[\[{(](?P<body>.*)[\]})]'?\s*+;?\s*+", re.DOTALL
@@ -111,12 +113,7 @@ def read_json(text: str, reading: Reading) -> Taps:
     """Read what `write_json` writes, a bundle's manifest, or a bare list."""
     document = parse_json(text)
     if isinstance(document, dict) and "format" in document and "core" in document:
-        path = manifest_from(document).datapath
-        if path.is_cascade and len(path.stages) > 1:
-            raise InputError(
-                "a cascade has no one set of taps. Name a file in its bundle's coefficients folder."
-            )
-        fixed = path.filter.coefficients
+        fixed = _chosen_filter(manifest_from(document).datapath, reading.variable).coefficients
         return reading.taps(fixed.words, fixed.bits, fixed.fraction_bits)
     table = document if isinstance(document, dict) else {"real": document}
     if ("a" in table and table["a"] not in (1, [1])) or "sos" in table:
@@ -138,6 +135,18 @@ def read_json(text: str, reading: Reading) -> Taps:
         table.get(name) if type(table.get(name)) is int else None for name in ("bits", "fraction_bits")
     )
     return reading.taps(sets, bits, fraction_bits)
+
+
+def _chosen_filter(path: Datapath, name: str | None) -> FixedFilter:
+    named = {filter.name: filter for filter in path.filter_stages}
+    if not (path.is_row and named):
+        return path.filter
+    if name not in named:
+        problem = "a cascade has no one set of taps" if name is None else f"no filter stage is named {name!r}"
+        raise InputError(
+            f"{problem}. Choose from {', '.join(named)} with --variable, or a spec's `variable`."
+        )
+    return named[name]
 
 
 def write_json(taps: Taps) -> str:

@@ -65,7 +65,10 @@ class Feed:
         if self._centre is None or self.output_centre is None:
             return []
         mirrored = ", mirrored" * (self._centre.real and self._centre.given < 0)
-        return [f"The band's centre lies at {self.output_centre:+.9g} Hz in the output{mirrored}."]
+        what = "The band's centre"
+        if self.datapath.moves_frequency and self.sample_rate:
+            what = f"The input's {round(self._centre.taken * self.sample_rate, 1) + 0.0:+.9g} Hz"
+        return [f"{what} lies at {self.output_centre:+.9g} Hz in the output{mirrored}."]
 
     @property
     def output_frequency(self) -> float | None:

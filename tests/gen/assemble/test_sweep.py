@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from tapwright.gen.assemble import sweep_points as sweep
+from tapwright.gen.assemble import sweep_tables
 from tapwright.gen.errors import InputError
 from tapwright.gen.spec.tables import parse_spec
 
@@ -27,14 +28,14 @@ def test_each_point_is_the_build_of_its_widths():
         (12, 16),
     ]
     assert [point.passed for point in found] == [False, False, True, True]
-    listing = sweep.table(found, {"Multipliers": [1, 2, 3, 4]}, full=True)
+    listing = sweep_tables.table(found, {"Multipliers": [1, 2, 3, 4]}, full=True)
     last = dict(zip(listing.columns, listing.rows[-1], strict=True))
     for name, method in (("rounded", "round"), ("optimized", "optimize")):
         depth = -20 * np.log10(gains(taps_of(LIMITED, bits=12, method=method).values[0], 0.3, 0.5).max())
         assert last[f"stopband_attenuation, {name} (dB)"] == pytest.approx(depth, abs=1e-3)
     assert last["Multipliers"] == 4
 
-    plots = {plot.key: plot for plot in sweep.plots(found)}
+    plots = {plot.key: plot for plot in sweep_tables.plots(found)}
     assert [curve.label for curve in plots["stopband_attenuation"].curves] == [
         "float",
         "rounded",
@@ -50,7 +51,7 @@ def test_a_stated_range_stays_and_an_impossible_width_is_a_row():
     narrow, wide = swept(document, [3, 10])
     assert "rounds to zero" in narrow.problem and not narrow.passed
     assert wide.datapath.filter.coefficients.fraction_bits == 6
-    assert sweep.table([narrow, wide]).columns[-1] == "Problem"
+    assert sweep_tables.table([narrow, wide]).columns[-1] == "Problem"
 
 
 @pytest.mark.parametrize(
