@@ -99,9 +99,9 @@ def points(
         if widths is not None and (len(widths) == 0 or not all(2 <= bits <= most for bits in widths)):
             raise InputError(f"{name} bits must be one or more widths from 2 to {most}.")
     with located(file=spec.source):
-        choice = _built_choice(spec)
+        choice = None
         if is_cascade(spec):
-            built = CascadeTrial(spec, choice, _quiet, refuse=False).resolved()
+            choice, built = _as_built(spec)
             if coefficient_bits and not _tap_bits(built.datapath):
                 raise InputError("this core has no taps. Sweep --output-bits alone.", "--coefficient-bits")
         else:
@@ -164,19 +164,18 @@ def _point(trial: WordLengthTrial, coefficient_bits: int | None, output_bits: in
         return Point(coefficient_bits, output_bits, problem=str(error))
 
 
-def _built_choice(spec: Spec) -> Choice | None:
+def _as_built(spec: Spec) -> tuple[Choice | None, Resolved]:
     """The stages that a build ends with, which passes over any that miss the mask in fixed point."""
     first = choice = choice_for(spec)
     while choice and first and first.fallback:
         try:
-            CascadeTrial(spec, choice, _quiet).resolved()
+            return choice, CascadeTrial(spec, choice, _quiet).resolved()
         except UnfitStages:
             choice = choice.fallback
-            continue
         except UnmetLimits:  # for want of bits, which the sweep varies
-            pass
-        break
-    return choice or first
+            break
+    rounding = replace(spec, coefficients=spec.coefficients.changed(method="round"))
+    return choice or first, CascadeTrial(rounding, choice or first, _quiet, refuse=False).resolved()
 
 
 def _tap_bits(path: Datapath) -> int | None:

@@ -23,6 +23,7 @@ MARGINS_DB = (0.2, 0.7, 1.5, 3.0, 6.0, 10.0)
 # So that a stopband holds whichever level within a usual ripple it is measured from.
 _SPARE_DB = 0.05
 _LUCK_DB = 1.5  # how much what a CIC lets through varies with the other stages' lengths
+_HOPELESS_DB = 6  # a miss from narrow words that longer stages do not make up, so a sweep goes on
 _USUAL_BITS = 18
 _RELAX = "or relax each limit to the value reached."
 
@@ -83,6 +84,10 @@ class Settler:
             if _meets_mask(attempt.built, spare_db=_SPARE_DB):
                 return attempt
             if not _meets_mask(attempt.built, "float", -_LUCK_DB):
+                break
+            if not self.refuse and any(
+                held.margin < -_HOPELESS_DB for held in mask_requirements(attempt.built)
+            ):
                 break
         if not tried:
             raise InputError(
