@@ -25,6 +25,7 @@ from tapwright.gen.loss.assess import compare, requirements
 from tapwright.gen.loss.assessment import Assessment, Comparison, Requirement
 from tapwright.gen.loss.on_recording import Measured
 from tapwright.gen.loss.variants import rounded_filter
+from tapwright.gen.spec.resolved import Resolved
 from tapwright.gen.spec.tables import Spec
 
 _DEFAULT_COEFFICIENT_BITS = range(8, 19)

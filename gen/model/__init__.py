@@ -5,8 +5,7 @@ Start with `stage_model`, which says what a kind of stage must provide, and `kin
 """
 
 from tapwright.gen.fixed.core import Geometry
-from tapwright.gen.model.filter_sums import run_stream
 from tapwright.gen.model.pieces import Arithmetic, Output, Pulse
-from tapwright.gen.model.running import run_pulses
+from tapwright.gen.model.running import run_pulses, run_stream
 
 __all__ = ["Arithmetic", "Geometry", "Output", "Pulse", "run_pulses", "run_stream"]

@@ -9,9 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tapwright.gen.fixed.datapath import Datapath
+from tapwright.gen.fixed.fixed_filter import FixedFilter
 from tapwright.gen.fixed.formats import Words
 from tapwright.gen.fixed.stage import Stage
 from tapwright.gen.fixed.whole import round_up
+from tapwright.gen.model import filter_sums
 from tapwright.gen.model.kinds import model_of
 from tapwright.gen.model.pieces import Arithmetic, Output, Pulse
 
@@ -23,6 +25,19 @@ def run_pulses(
 ) -> Iterator[Output]:
     """The output of a pulsed core, from reset: one for each input pulse."""
     return (outputs[-1] for outputs in run_stages(datapath, pulses, arithmetic))
+
+
+def run_stream(
+    source: Datapath | FixedFilter,
+    samples: Words,
+    arithmetic: Arithmetic = "fixed",
+    set: int = 0,
+    loaded: Words | None = None,
+) -> Output:
+    """The output of a ``stream`` or ``beamformer`` core from reset: of all its stages, or of one filter."""
+    if isinstance(source, Datapath):
+        return next(run_pulses(source, [Pulse(samples, set=set, loaded=loaded)], arithmetic))
+    return filter_sums.run_stream(source, samples, arithmetic, set, loaded)
 
 
 def run_blocks(

@@ -148,6 +148,10 @@ def _write_wav(file: IO[bytes], signal: Signal, blocks: Blocks) -> None:
         signal.notes.append(
             f"The output has no sample rate that a WAV header can state, so it says {rate} Hz."
         )
+    elif signal.sample_rate and abs(rate - signal.sample_rate) > 1e-9 * rate:
+        signal.notes.append(
+            f"A WAV header holds whole hertz, so it says {rate} for {signal.sample_rate:.10g}."
+        )
     size = max(2, ceil_div(signal.bits, 8))
     dtype = {2: np.dtype("<i2"), 3: PCM_24, 4: np.dtype("<i4")}.get(size, np.dtype("<f8"))
     start = file.write(wav_header(dtype, channels, rate, 0))

@@ -9,9 +9,11 @@ import jsonschema
 import numpy as np
 import pytest
 from scipy import signal
+from scipy.io import wavfile
 
 import tapwright
 from tapwright.gen.files.samples import input_words
+from tapwright.gen.model import run_stream
 from tapwright.schema.json_schema import json_schema
 
 from support.by_manifest import equivalent, in_floats, stages_of, taps_of
@@ -115,6 +117,21 @@ def test_sigmf_gives_a_down_converters_rate_and_centre(tuner, tmp_path):
     assert written["captures"][0]["core:frequency"] + offset == pytest.approx(100.31e6, abs=1)
 
 
+def test_a_wav_file_has_the_outputs_rate(tmp_path):
+    built = tapwright.build(TAPLESS["gain"], tmp_path, name="fifth", sample_rate=44_101)
+    wavfile.write(source := tmp_path / "in.wav", 44_101, np.full(100, -20_000, np.int16))
+    ran = cli("filter", built.folder, "-i", source, "-o", tmp_path / "out.wav", "--engine", "fixed")
+    rate, output = wavfile.read(tmp_path / "out.wav")
+    assert (rate, len(output), output[-1]) == (8820, 20, -20_000)
+    assert "it says 8820 for 8820.2." in ran.out
+
+
+def test_the_model_of_a_stream_takes_every_stage(tuner):
+    words = np.random.default_rng(1).integers(-9000, 9000, (801, 1, 2))
+    output = values(tuner, run_stream(tuner.manifest.datapath, words).words[:, 0] @ [1, 1j])
+    assert output == pytest.approx(in_floats(stages_of(tuner), words[:, 0] @ [1, 1j] / 2**15), abs=2**-15)
+
+
 def test_overflow_advice_is_about_the_output_and_works(tuner):
     loud = np.repeat([1, -1] * 4, 200) * 0.99 * np.exp(2j * np.pi * 0.15 * np.arange(1600))
     compared = tapwright.compare(tuner, loud, "fixed")
@@ -139,7 +156,7 @@ def test_a_core_without_taps_sweeps_its_output(row, tmp_path):
     assert float(rows[1]["sqnr (dB)"]) - float(rows[0]["sqnr (dB)"]) == pytest.approx(12.04, abs=0.1)
     assert [plot.x_label for plot in swept.plots] == ["Output bits"]
     assert not any(word in str(swept) for word in ("round", "Tap", "float"))
-    with pytest.raises(tapwright.InputError, match="no taps. Sweep --output-bits"):
+    with pytest.raises(tapwright.InputError, match=r"no taps\. Sweep --output-bits"):
         tapwright.sweep(TAPLESS[row], coefficient_bits=[8], jobs=1)
 
 
