@@ -24,6 +24,9 @@ BUDGETS = {
 QUICK = ("down_converter", "up_converter")
 OUTPUTS = 96
 
+# The step from one tone to the next overshoots.
+pytestmark = pytest.mark.filterwarnings("ignore:.*overflowed")
+
 
 def examples(*names):
     return [pytest.param(name, marks=[pytest.mark.regress] * (name not in QUICK)) for name in names]

@@ -18,7 +18,7 @@ from tapwright.gen.fixed.cic import boxcars
 from tapwright.gen.fixed.core import Core
 from tapwright.gen.fixed.pace import cores_in_a_row, pace, period
 from tapwright.gen.loss.products import folded_products
-from tapwright.gen.methods.multirate.chain import Chain, Link
+from tapwright.gen.methods.multirate.chain import Link
 from tapwright.gen.methods.multirate.duties import Slot
 from tapwright.gen.methods.multirate.estimates import Mask
 from tapwright.gen.methods.multirate.joint_fit import JointFit
@@ -172,13 +172,11 @@ class Search:
             )
             stride *= part.factor
         joint = JointFit(self.mask, given, slots)
-        if (lengths := joint.shortest(MARGINS_DB[0])) is None:
+        if (lengths := joint.shortest(MARGINS_DB[0])) is None or joint.excess_db(lengths) > -MARGINS_DB[
+            0
+        ] / 3:
             return None
         taps = [fitted.taps for fitted in joint.at(lengths)]
-        chain = Chain((*given, *(Link(own, slot.stride) for own, slot in zip(taps, slots, strict=True))))
-        levels = chain.scaled(1 / chain.passband_gain(self.mask.bands)).levels(self.mask.bands)
-        if not all(replace(level, reference=level.reference * 0.99).met for level in levels):
-            return None
         return tuple(
             replace(part, size=len(own), products=folded_products(own))
             for part, own in zip(parts, taps, strict=True)

@@ -24,7 +24,7 @@ from tapwright.gen.loss.whole_response import WholeResponse, journey_of
 from tapwright.gen.methods.multirate.duties import Slot
 from tapwright.gen.methods.multirate.estimates import Mask
 from tapwright.gen.methods.multirate.hops import Journey
-from tapwright.gen.methods.multirate.joint_fit import JointFit
+from tapwright.gen.methods.multirate.joint_fit import SteepIfNeeded
 from tapwright.gen.spec.resolved import Cascade, Resolved
 from tapwright.gen.spec.tables import CoefficientsTable, OutputTable, Spec
 
@@ -54,7 +54,7 @@ class RowBuilder:
         self._quantized: dict[tuple[Step, str, float], Step] = {}
 
     @cached_property
-    def joint_fit(self) -> JointFit:
+    def joint_fit(self) -> SteepIfNeeded:
         chain = self._journey.chain
         if chain.is_complex or self.mask.bands[0].low < 0:
             raise InputError(
@@ -69,7 +69,7 @@ class RowBuilder:
             )
             for step in self.fitted
         ]
-        return JointFit(self.mask, given, slots)
+        return SteepIfNeeded(self.mask, given, slots)
 
     @property
     def tables(self) -> Tables:

@@ -13,7 +13,7 @@ import numpy as np
 from pydantic import Field
 
 from tapwright.gen import limits
-from tapwright.gen.design import Band, Design, Goal
+from tapwright.gen.design import Band, Design, Goal, Level
 from tapwright.gen.errors import InputError
 from tapwright.gen.methods.bands.band_figures import band_figures, band_levels, band_plots, noise_gain
 from tapwright.gen.methods.bands.band_keys import (
@@ -230,8 +230,12 @@ def _blocked(form: LinearPhase, bands: Sequence[Band]) -> bool:
 
 def excess_db(taps: Floats, bands: Sequence[Band]) -> float:
     """How far the worst band is past its limit. At or below zero, all are met."""
+    return levels_excess_db(band_levels(taps, bands) if any(allowed_errors(bands)) else [])
+
+
+def levels_excess_db(levels: Sequence[Level]) -> float:
     excesses = [-math.inf]
-    for level in band_levels(taps, bands) if any(allowed_errors(bands)) else []:
+    for level in levels:
         if level.band.ripple_db is not None:
             # A flat band at the wrong gain has no ripple, but is not what was asked for.
             offset_db = abs(float(decibels((level.least + level.greatest) / 2 / level.band.gain)))

@@ -11,7 +11,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +24,7 @@ from tapwright.gen.methods.response import Floats
 
 _DROOP = 0.2  # an early stage's passband may lie this far on either side of 1
 _SHAPER_CEILING = 2.0
+_STEEPEST = 0.25  # the share of a transition in which no stage is asked to stop anything
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,9 @@ class Duties:
     mask: Mask
     given: tuple[Link, ...]
     slots: tuple[Slot, ...]
+    # What folds onto a transition at every stage is left to a CIC. With this, the slowest stage falls
+    # sooner there if it has to.
+    steep: bool = False
 
     @cached_property
     def shaper(self) -> int | None:
@@ -81,8 +85,13 @@ class Duties:
         # A stage that is not yet fitted is taken to stop all that it should.
         unfitted = [each for other, each in enumerate(self.slots[:index]) if other not in fitted]
         reach = 0.5 / slot.stride if unfitted else 0.5
-        stopping, stop_rooms = self._stopband_points(index, others, size, span, reach)
-        stop_rooms *= stop_scale
+        left = partial(self._stopband_points, slot.stride, others, size, span, reach)
+        parts = [left(self.slots[index + 1 :], 1.0)]
+        if self.steep and index == len(self.slots) - 1:
+            parts.append(left(self.slots, _STEEPEST))
+        stopping, stop_rooms = np.concatenate(parts, axis=1)
+        order = np.argsort(stopping, kind="stable")
+        stopping, stop_rooms = stopping[order], stop_rooms[order] * stop_scale
         binding = stop_rooms < ceiling
         stopping, stop_rooms = _thinned(stopping[binding], stop_rooms[binding], lengths[index])
         passing = _folded(passing * slot.stride)
@@ -108,10 +117,20 @@ class Duties:
         return at, wanted, rooms
 
     def _stopband_points(
-        self, index: int, others: Chain, size: int, span: int, reach: float
+        self,
+        stride: int,
+        others: Chain,
+        size: int,
+        span: int,
+        reach: float,
+        helpers: Sequence[Slot],
+        share: float,
     ) -> tuple[Floats, Floats]:
-        """The stage's duty at its own rate: the least room at each frequency, of all that fold onto it."""
-        stride, mask = self.slots[index].stride, self.mask
+        """What the `helpers` cannot stop, folded to one stage's rate with the least room at each frequency.
+
+        The stage's own passbands are left out, with this `share` of each transition.
+        """
+        mask = self.mask
         rooms, near = np.full(size, np.inf), np.linspace(0, 1, 48) ** 2 * 3 / span
         edges, edge_rooms = [np.zeros(0)], [np.zeros(0)]
         for band, room in zip(mask.bands, mask.rooms, strict=True):
@@ -120,28 +139,24 @@ class Duties:
                 edges.append(np.clip(np.r_[band.low + near, high - near], band.low, high))
                 edge_rooms.append(np.full(len(edges[-1]), room))
         at_edges, room_at_edges = np.concatenate(edges), np.concatenate(edge_rooms)
-        for later in (each.stride for each in self.slots[index + 1 :]):
-            rooms.reshape(later, -1)[
-                :, ~self._is_unstoppable(np.arange(size // later) * later / size, later)
-            ] = np.inf
-            room_at_edges[~self._is_unstoppable(at_edges * later, later)] = np.inf
+        for other in (helper.stride for helper in helpers):
+            stopped = ~self._is_unstoppable(np.arange(size // other) * other / size, other)
+            rooms.reshape(other, -1)[:, stopped] = np.inf
+            room_at_edges[~self._is_unstoppable(at_edges * other, other)] = np.inf
         with np.errstate(divide="ignore"):
             period = (rooms / others.on_grid(size)).reshape(stride, -1).min(axis=0)
             room_at_edges /= others.gains(at_edges)
         period = np.minimum(period, np.roll(period[::-1], 1))[: len(period) // 2 + 1]
-        at, least = (
-            np.r_[np.arange(len(period)) * stride / size, _folded(at_edges * stride)],
-            np.r_[period, room_at_edges],
-        )
+        at = np.r_[np.arange(len(period)) * stride / size, _folded(at_edges * stride)]
+        least = np.r_[period, room_at_edges]
         duty = np.flatnonzero(np.isfinite(least))
-        duty = duty[~self._is_unstoppable(at[duty], stride)]
-        duty = duty[np.argsort(at[duty], kind="stable")]
+        duty = duty[~self._is_unstoppable(at[duty], stride, share)]
         return at[duty], least[duty]
 
-    def _is_unstoppable(self, frequencies: Floats, stride: int) -> NDArray[np.bool_]:
+    def _is_unstoppable(self, frequencies: Floats, stride: int, share: float = 1.0) -> NDArray[np.bool_]:
         """Whether these frequencies of a stage are also those of a passband or of a transition."""
         found = np.zeros(len(frequencies), bool)
-        for low, high in self.mask.unstopped:
+        for low, high in self.mask.unstopped(share):
             # Open where it meets a stopband, and closed at 0.
             start, end = (low or -high) * stride + 1e-9, high * stride - 1e-9
             for signed in (frequencies, -frequencies):

@@ -39,11 +39,14 @@ class Mask:
         """Where the first stopband above every passband starts."""
         return min((band.low for band in self.bands if band.low >= self.pass_edge), default=0.5)
 
-    @cached_property
-    def unstopped(self) -> list[tuple[float, float]]:
-        """Each passband with the transitions beside it."""
+    def unstopped(self, share: float) -> list[tuple[float, float]]:
+        """Each passband, with this share of the transitions beside it."""
         highs, lows = [0.0, *(band.high for band in self.bands)], [*(band.low for band in self.bands), 0.5]
-        return [(highs[index], lows[index + 1]) for index, band in enumerate(self.bands) if band.gain]
+        return [
+            (band.low + share * (highs[index] - band.low), band.high + share * (lows[index + 1] - band.high))
+            for index, band in enumerate(self.bands)
+            if band.gain
+        ]
 
     def depth_db(self, frequency: float) -> float:
         """The most attenuation that is asked for from `frequency` up."""

@@ -15,8 +15,9 @@ from threadpoolctl import threadpool_limits
 
 from tapwright.gen import limits
 from tapwright.gen.design import Goal
+from tapwright.gen.methods.bands.band_fit import levels_excess_db
 from tapwright.gen.methods.lengths import fewest
-from tapwright.gen.methods.multirate.chain import Link
+from tapwright.gen.methods.multirate.chain import Chain, Link
 from tapwright.gen.methods.multirate.duties import Duties, Slot
 from tapwright.gen.methods.multirate.estimates import Mask
 from tapwright.gen.methods.multirate.point_fit import fit, fit_halfband, under_ceilings
@@ -36,8 +37,9 @@ class Fitted:
 class JointFit:
     """`slots` run from the highest rate to the lowest. `given` are the other stages, whose taps are real."""
 
-    def __init__(self, mask: Mask, given: Sequence[Link], slots: Sequence[Slot]) -> None:
-        self._mask, self._slots, self._duties = mask, tuple(slots), Duties(mask, tuple(given), tuple(slots))
+    def __init__(self, mask: Mask, given: Sequence[Link], slots: Sequence[Slot], steep: bool = False) -> None:
+        self._mask, self._slots = mask, tuple(slots)
+        self._duties = Duties(mask, tuple(given), tuple(slots), steep)
         self._shaper = self._duties.shaper
         self._at, self._shortest = cache(self._fitted_at), cache(self._shortest_with)
 
@@ -45,6 +47,14 @@ class JointFit:
         """The least lengths found at which every stage does its duty with this much to spare."""
         with threadpool_limits(1):
             return self._shortest(margin_db)
+
+    def excess_db(self, lengths: Sequence[int]) -> float:
+        """How far the whole is past the mask's worst limit, in float. At or below zero, all are met."""
+        fitted = (
+            Link(each.taps, slot.stride) for each, slot in zip(self.at(lengths), self._slots, strict=True)
+        )
+        chain, bands = Chain((*self._duties.given, *fitted)), self._mask.bands
+        return levels_excess_db(chain.scaled(1 / chain.passband_gain(bands)).levels(bands))
 
     def _shortest_with(self, margin_db: float) -> tuple[int, ...] | None:
         lengths = [slot.taps or self._guess(index) for index, slot in enumerate(self._slots)]
@@ -112,6 +122,27 @@ class JointFit:
     def _lengths(self, index: int) -> list[range]:
         end = min(3 * self._guess(index) + 120, limits.MAX_SOLVED_TAPS + 1)
         return [range(3, end, 4)] if self._slots[index].halfband else [range(2, end, 2), range(3, end, 2)]
+
+
+class SteepIfNeeded:
+    """A `JointFit` whose transitions are steeper only where the whole would else miss the mask."""
+
+    def __init__(self, mask: Mask, given: Sequence[Link], slots: Sequence[Slot]) -> None:
+        self._plain, self._steep = (JointFit(mask, given, slots, steep) for steep in (False, True))
+
+    def shortest(self, margin_db: float) -> tuple[int, ...] | None:
+        plain = self._plain.shortest(margin_db)
+        if plain and self._plain.excess_db(plain) <= 0:
+            return plain
+        steep = self._steep.shortest(margin_db)
+        better = steep and (not plain or self._steep.excess_db(steep) < self._plain.excess_db(plain))
+        return steep if better else plain
+
+    def at(self, lengths: Sequence[int]) -> list[Fitted]:
+        excess_db = self._plain.excess_db(lengths)
+        return (
+            self._steep if excess_db > 0 and self._steep.excess_db(lengths) < excess_db else self._plain
+        ).at(lengths)
 
 
 def _excess_db(fitted: Callable[[int], tuple[Floats, float]], margin_db: float, count: int) -> float:

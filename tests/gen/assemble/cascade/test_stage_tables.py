@@ -1,4 +1,4 @@
-"""Specs with ``[[stage]]`` tables. SciPy's `upfirdn`, on the words in the manifest, gives what is expected."""
+"""Specs with ``[[stage]]`` tables. What is expected comes from SciPy, on the manifest's words."""
 
 import numpy as np
 import pytest
@@ -130,6 +130,19 @@ def test_stages_without_bands_are_fitted_to_the_mask(stages):
         "require.bands[0].ripple",
         "require.bands[1].attenuation",
     ]
+
+
+@pytest.mark.regress
+def test_rational_stages_are_fitted_too(tmp_path):
+    """From 44.1 kHz to 48 kHz. Each tone's strongest image is found in the model's output."""
+    stages = [{"kind": "equiripple", "interpolate": up, "decimate": down} for up, down in ((8, 7), (20, 21))]
+    mask = [band(0, 18000, 1, ripple=0.1), band(26000, 3528000, 0, attenuation=60)]
+    result = tapwright.design(row(*stages, sample_rate=44100, require={"bands": mask}))
+    for frequency in range(300, 18001, 2950):
+        given = in_floats(stages_of(result), np.cos(2 * np.pi * frequency / 44100 * np.arange(2 * 4410)))
+        lines = np.abs(np.fft.rfft(given[-4800:])) / 2400
+        assert 20 * np.log10(lines[frequency // 10]) == pytest.approx(0, abs=0.05)
+        assert 20 * np.log10(np.delete(lines, frequency // 10).max()) <= -60
 
 
 def test_the_mask_sees_an_alias_that_no_stage_sees():
