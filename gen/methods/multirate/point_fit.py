@@ -69,7 +69,7 @@ def fit(count: int, points: Points) -> tuple[Floats, float]:
 def fit_halfband(count: int, points: Points) -> tuple[Floats, float]:
     """The same with every second tap zero, so that ``A(f) + A(1/2 − f) = 1``. `count` is odd.
 
-    Its other taps are those of a filter of even length that has only a passband (Vaidyanathan and Nguyen).
+    Its other taps are those of a filter of even length that has only a passband.
     """
     points = points.only(~points.ceilings & (points.rooms < 0.5))
     upper, taps = points.frequencies > 0.25, np.zeros(count)

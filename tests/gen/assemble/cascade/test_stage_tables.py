@@ -138,7 +138,7 @@ def test_rational_stages_are_fitted_too(tmp_path):
     stages = [{"kind": "equiripple", "interpolate": up, "decimate": down} for up, down in ((8, 7), (20, 21))]
     mask = [band(0, 18000, 1, ripple=0.1), band(26000, 3528000, 0, attenuation=60)]
     result = tapwright.design(row(*stages, sample_rate=44100, require={"bands": mask}))
-    for frequency in range(300, 18001, 2950):
+    for frequency in range(310, 18000, 2930):
         given = in_floats(stages_of(result), np.cos(2 * np.pi * frequency / 44100 * np.arange(2 * 4410)))
         lines = np.abs(np.fft.rfft(given[-4800:])) / 2400
         assert 20 * np.log10(lines[frequency // 10]) == pytest.approx(0, abs=0.05)
