@@ -3,7 +3,6 @@
 A frequency in a stopband is the duty of the slowest stage that can stop it: one at whose rate it does not
 fold onto a passband or a transition. So an early stage stops only what its own change of rate would alias.
 Its passband may droop, and the slowest stage that is no half-band, the *shaper*, flattens the whole.
-
 """
 
 from __future__ import annotations
