@@ -21,6 +21,7 @@ from tapwright.sim.wire.transfers import stream_transfers
 
 BATCH_WORDS = 1 << 21  # that go through the models at a time
 _SHORT_RUN = 1 << 16  # clocks, which are worth spending however little noise is asked for
+_LEAST_SEARCH = 1 << 23  # words, which mostly hold a tie where 20 bits are dropped
 _LOUDNESS = 0.4  # the rms of a loud input, as a share of full scale
 
 
@@ -127,8 +128,8 @@ class StreamRoute:
         head, seen = self.head, set[int]()
         count = 4 * head.memory
         words = max(count, head.output_count(count))
-        trials = max(1, min(BATCH_WORDS, self.effort // 16) // words)
-        for _ in range(self.effort // (trials * words)):
+        trials = max(1, BATCH_WORDS // 8 // words)
+        for _ in range(max(self.effort, _LEAST_SEARCH) // (trials * words)):
             samples = self.noise(count, trials)
             marks = [mark.any(axis=2) for mark in cases(self.given(self.taken(samples)))]
             new = [case for case, mark in enumerate(marks) if case not in seen and mark.any()]
