@@ -62,7 +62,7 @@ class Packets(Layer):
             m.d.sync += marks.eq(Cat(outer["s_axis_tlast"], marks))
 
         leaves = outer["m_axis_tvalid"] & outer["m_axis_tready"]
-        ends_group = _cycling(m, np.diff(self._newest) > 0, leaves, "ends_group")
+        ends_group = self._cycling(m, np.diff(self._newest) > 0, leaves, "ends_group")
         known = ~ends_group | (count != 0)
         m.d.sync += count.eq(count + push - (leaves & ends_group))
         m.d.comb += outer["m_axis_tlast"].eq(ends_group & choose(count, [Const(0), *marks]))
@@ -77,12 +77,35 @@ class Packets(Layer):
         completing = np.isin(np.arange(1, self._newest[-1] + 1), self._newest)
         if completing.all():
             return take
-        next_completes = _cycling(m, completing, take, "next_completes")
+        next_completes = self._cycling(m, completing, take, "next_completes")
         # The first beat completes an output. After a packet's end, no group is open until the next one does.
         is_open = Signal(name="group_is_open", init=1)
         with m.If(take):
             m.d.sync += is_open.eq(next_completes | (is_open & ~last))
         return take & is_open & (last | next_completes)
+
+    def _cycling(self, m: Module, flags: NDArray[Any], step: Value, name: str) -> Value:
+        """Each of `flags` in turn, round and round."""
+        periods = (period for period in range(1, len(flags) + 1) if len(flags) % period == 0)
+        period = next(
+            period for period in periods if np.array_equal(flags[period:], flags[: len(flags) - period])
+        )
+        if period == 1:
+            return Const(int(flags[0]), 1)
+        # Flags that are spread evenly are the carries of a count that rises by their number.
+        raised = np.concatenate([[0], np.cumsum(flags[:period])])
+        rise = int(raised[-1])
+        starts = raised * period - np.arange(period + 1) * rise
+        if self.datapath.is_row and 2 < rise < period - 2 and np.ptp(starts) < period:
+            count = Signal(range(period), name=f"{name}_count", init=int(starts.max()))
+            carries = count >= period - rise
+            with m.If(step):
+                m.d.sync += count.eq(Mux(carries, count - (period - rise), count + rise))
+            return carries
+        place = Signal(range(period), name=f"{name}_place")
+        with m.If(step):
+            m.d.sync += place.eq(Mux(place == period - 1, 0, place + 1))
+        return look_up(m, place, dict(enumerate(map(int, flags[:period]))), name)
 
 
 def _held(m: Module, inner: Wires, known: Value) -> Wires:
@@ -93,17 +116,3 @@ def _held(m: Module, inner: Wires, known: Value) -> Wires:
     with m.If(arrives):
         m.d.sync += [register.eq(inner[name]) for name, register in held.items()]
     return held | {"m_axis_tvalid": valid}
-
-
-def _cycling(m: Module, flags: NDArray[Any], step: Value, name: str) -> Value:
-    """Each of `flags` in turn, round and round."""
-    periods = (period for period in range(1, len(flags) + 1) if len(flags) % period == 0)
-    period = next(
-        period for period in periods if np.array_equal(flags[period:], flags[: len(flags) - period])
-    )
-    if period == 1:
-        return Const(int(flags[0]), 1)
-    place = Signal(range(period), name=f"{name}_place")
-    with m.If(step):
-        m.d.sync += place.eq(Mux(place == period - 1, 0, place + 1))
-    return look_up(m, place, dict(enumerate(map(int, flags[:period]))), name)

@@ -130,6 +130,18 @@ def test_any_row_in_any_shell(seed):
     assert_passes(in_random_shell(random_row(seed), seed) if seed % 4 else random_row(seed), seed, "icarus")
 
 
+@pytest.mark.icarus
+@pytest.mark.regress
+@pytest.mark.parametrize("flow", ["backpressure", "valid"])
+@pytest.mark.parametrize(
+    "rates", [[(3, 1, 6), (1, 5, 6), (1, 4, 6)], [(5, 1, 10), (4, 7, 8)], [(1, 4, 6), (6, 1, 12)]]
+)
+def test_packets_pass_a_ratio_without_a_table(rates, flow):
+    datapath = row_of(rates, shell=Shell(flow=flow, tlast=True))
+    assert not re.search(r"packet_\w+_rom", emit(datapath)[0])
+    assert_passes(datapath, 1, "icarus")
+
+
 @pytest.mark.ghdl
 @pytest.mark.regress
 @pytest.mark.parametrize("seed", [4, 6, 9, 10])
