@@ -11,6 +11,7 @@ import pytest
 from tapwright.gen.fixed.formats import Format
 from tapwright.gen.fixed.shell import Shell
 from tapwright.hdl.generate import emit
+from tapwright.hdl.shell.flow import OutputBuffer
 from tapwright.sim.regression import Options, verify_core
 
 from support.mutants import RULES, mutants, wrong_stagger_phase
@@ -26,7 +27,21 @@ ROWS = {
     "channels": lambda: row_of([(1, 3, 6), (2, 1, 12)], shell=Shell(flow="valid"), channels=2, **WORDS),
 }
 # The fault, a pattern in the change, and why no port can show it.
-HARMLESS = []
+HARMLESS = [
+    (
+        "narrowed_sum",
+        r"^fir[1-9]_",
+        "a later stage is sized for any word of its input, and the stages before it cannot fill that word",
+    ),
+    ("dropped_stall", r"`fir\d_can_take` to", "a stage that wires feed is ready whenever a beat comes"),
+    ("dropped_stall", r"`fir1_buffer_room` to", "without back-pressure, the FIFO that sorts never fills"),
+    ("missed_reset", r"`\w*valid_d[2-9]`", "a stray step of the sums gives no output"),
+    (
+        "missed_reset",
+        r"`\w*unpaired_valid`",
+        "a stray write releases no beat, and its place is written again",
+    ),
+]
 
 
 @cache
@@ -49,3 +64,17 @@ def test_each_mutant_is_caught_or_harmless(name, rule):
     )
     known = [pattern for fault, pattern, _ in HARMLESS if fault == rule.__name__]
     assert [each.change for each in survivors if not any(re.search(k, each.change) for k in known)] == []
+
+
+@pytest.mark.parametrize(
+    ("rates", "keys"),
+    [
+        ([(1, 1, 5), (1, 2, 6)], {}),
+        ([(1, 2, 6), (1, 2, 6)], {"channels": 11}),
+        ([(1, 2, 6), (1, 2, 6)], {"channels": 11, "shell": Shell(flow="valid")}),
+    ],
+)
+def test_a_fifo_that_is_too_shallow_is_caught(rates, keys, monkeypatch):
+    monkeypatch.setattr(OutputBuffer, "depth_for", staticmethod(lambda in_flight: 4))
+    verilog, manifest = emit(row_of(rates, **WORDS, **keys))
+    assert not verify_core(manifest, verilog, OPTIONS).passed
