@@ -14,8 +14,8 @@ from tapwright.gen.fixed.datapath import Datapath
 _BRIEF_CLOCKS, _EPISODE_CLOCKS = 1 << 9, 1 << 15
 _LEAST_STEPS = 3  # beats at the slowest joint, in each part of an episode
 _MOST_PHASES = 64  # of one stage, on which a reset is sure to fall
-_NOISE_OUTPUTS, _NOISE_INPUTS = 400, 100  # the fewest that measure the loss
-_MOST_NOISE_CLOCKS = 20_000_000
+_NOISE_OUTPUTS, _NOISE_INPUTS = 400, 1_000  # the fewest that measure the loss
+_MOST_NOISE_CLOCKS, _MOST_NOISE_OUTPUTS = 20_000_000, 2_000_000
 
 
 @dataclass(frozen=True)
@@ -57,9 +57,10 @@ class Sizes:
         """The default samples of noise: about so many `clocks`, and enough for the loss if it `measures`."""
         core, step = self.datapath.core, self.datapath.step
         samples = min(max(20_000, 4_096 * step), int(clocks / self.clocks_a_sample))
-        least = max(_NOISE_INPUTS, _NOISE_OUTPUTS * core.decimate // (core.interpolate * core.interleaved))
-        least *= measures
-        return max(samples, self.samples_in(0), min(least, int(_MOST_NOISE_CLOCKS / self.clocks_a_sample)))
+        outputs_a_sample = Fraction(core.interpolate * core.interleaved, core.decimate)
+        least = max(_NOISE_INPUTS, _NOISE_OUTPUTS / outputs_a_sample) if measures else 0
+        most = min(_MOST_NOISE_CLOCKS / self.clocks_a_sample, _MOST_NOISE_OUTPUTS / outputs_a_sample)
+        return max(samples, self.samples_in(0), math.ceil(min(least, most)))
 
     def capacity(self, latency: int) -> int:
         """A count of beats at the slowest joint that fill a FIFO at every joint."""

@@ -21,7 +21,8 @@ from tapwright.sim.wire.transfers import stream_transfers
 
 BATCH_WORDS = 1 << 21  # that go through the models at a time
 _SHORT_RUN = 1 << 16  # clocks, which are worth spending however little noise is asked for
-_LEAST_SEARCH = 1 << 23  # words, which mostly hold a tie where 20 bits are dropped
+_LEAST_EFFORT, _MOST_EFFORT = 1 << 23, 1 << 25  # the least mostly holds a tie where 20 bits are dropped
+_CONSTANT_BITS = 12
 _LOUDNESS = 0.4  # the rms of a loud input, as a share of full scale
 
 
@@ -57,7 +58,7 @@ class StreamRoute:
     @property
     def effort(self) -> int:
         """How many words a search may pass through the models."""
-        return min(1 << 25, max(1 << 21, 64 * int(self.samples * self.sizes.clocks_a_sample)))
+        return min(_MOST_EFFORT, max(_LEAST_EFFORT, 64 * int(self.samples * self.sizes.clocks_a_sample)))
 
     @property
     def room(self) -> int:
@@ -129,8 +130,11 @@ class StreamRoute:
         count = 4 * head.memory
         words = max(count, head.output_count(count))
         trials = max(1, BATCH_WORDS // 8 // words)
-        for _ in range(max(self.effort, _LEAST_SEARCH) // (trials * words)):
+        for batch in range(self.effort // (trials * words)):
             samples = self.noise(count, trials)
+            if batch % 4 == 1 and not head.input.is_pdm:
+                # Small constants pass every phase alike, so even a CIC's sum then has few bits that vary.
+                samples[:] = samples[0] >> max(0, head.input.bits - _CONSTANT_BITS)
             marks = [mark.any(axis=2) for mark in cases(self.given(self.taken(samples)))]
             new = [case for case, mark in enumerate(marks) if case not in seen and mark.any()]
             firsts = sorted(tuple(np.argwhere(marks[case])[0]) for case in new)
