@@ -127,6 +127,7 @@ class MixerStage(StageComponent):
         return list(product.sums)
 
     def _rested(self, m: Module, take: Value) -> Value:
+        """Whether a beat's clocks have passed. Later stages count on the rate, so it is not exceeded."""
         if (period := self._plan.stage.core.clocks_per_sample) == 1:
             return Const(1)
         rest = Signal(range(period), name="clocks_to_next_beat")

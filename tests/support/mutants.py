@@ -49,8 +49,11 @@ def wrong_tap(verilog):
 
 def narrowed_sum(verilog):
     """Readers of a sum or product see it wrapped to one bit less."""
-    declaration = r"reg  signed \[(\d+):0\] (\w*(?:sum|product|operand|tree\d+_\d+|rounded));"
-    for found in re.finditer(declaration, verilog):
+    return _narrowed(verilog, r"\w*(?:sum|product|operand|tree\d+_\d+|rounded)")
+
+
+def _narrowed(verilog, names):
+    for found in re.finditer(rf"reg  signed \[(\d+):0\] ({names});", verilog):
         top, name = int(found[1]), found[2]
         body = re.sub(rf"\b{name}(?= <?= )", f"{name}_held", verilog[found.end() :])
         wire = f"wire signed [{top}:0] {name} = {{{name}_held[{top - 1}], {name}_held[{top - 1}:0]}};"
@@ -105,6 +108,30 @@ def wrong_stagger_phase(verilog):
         yield _replaced(sync, "1'b0")
 
 
+def wrong_point(verilog):
+    """One entry of a mixer's table is off by one in the oscillator's word, above any guard bits."""
+    for literal in _sites(verilog, r"table\d+(_\d)?_[iq]_rom = ", rf"(?<== ){LITERAL}"):
+        line = verilog[verilog.rfind("\n", 0, literal.start()) : literal.start()]
+        if "default" not in line and int(literal["digits"], 16):
+            yield from _one_off(literal, [8 if re.search(r"table\d+_\d", line) else 1])
+
+
+def wrong_phase_step(verilog):
+    """A mixer's phase starts, steps or wraps wrongly, or its step is read at another time."""
+    for literal in _sites(
+        verilog, r"^(?!    \w+ = ).*oscillator_(phase|place|quarters|step)\w* <= ", LITERAL
+    ):
+        yield from _one_off(literal, [1])
+    for enable in _sites(verilog, r"(step_in_force|step_read|oscillator_phase) <= ", r"if \((?!rst)(\w+)\)"):
+        yield _replaced(enable, "1'b1", 1)
+
+
+def wrong_quadrant(verilog):
+    """A bit that decides a swap or a change of sign is stuck."""
+    for bit in _sites(verilog, r"_(inverted|negated)_[iq] <= ", r"\w*(quarters|octant)\w*\[\d\]"):
+        yield _replaced(bit, "1'b0")
+
+
 def dropped_stall(verilog):
     """One reader takes a ready or a valid for granted."""
     signals = r"(?<![\w.])\w*(?:axis_tready|axis_tvalid|reload_tvalid|_room|can_take|_ready|may_commit)\b"
@@ -126,6 +153,29 @@ def wrong_operator(verilog):
         yield _replaced(operator, swaps[operator[0]])
 
 
+def narrowed_section(verilog):
+    """A CIC's integrator or comb keeps one bit too few, and its readers extend the sign."""
+    return _narrowed(verilog, r"\w*(?:integrator|comb)\d+_[iq]\d*_(?:sum|difference)")
+
+
+def saturating_integrator(verilog):
+    """A CIC's integrator stops at one of its limits, where it must wrap."""
+    for site in _sites(verilog, " <= ", r"(\w*integrator\d+_[iq]_sum) <= (\w+) \+ ([^;]+);"):
+        bits = int(re.search(rf"\[(\d+):0\] {site[1]};", verilog)[1]) + 1
+        # The wider constant widens the sum beside it.
+        for test, limit in ((">", 2 ** (bits - 1) - 1), ("<", -(2 ** (bits - 1)))):
+            word = f"{'-' * (limit < 0)}{bits + 2}'sd{abs(limit)}"
+            total = f"{site[2]} + {site[3]}"
+            yield _replaced(site, f"{site[1]} <= {total} {test} {word} ? {word} : {total};")
+
+
+def wrong_rhythm(verilog):
+    """A CIC's count of phases or of channels is one out."""
+    for literal in _sites(verilog, r"^(?!    \w+ = ).*\b\w*(phase|channel)\w* <= ", LITERAL):
+        yield from _one_off(literal)
+
+
+CIC_RULES = [narrowed_section, saturating_integrator, wrong_rhythm]
 RULES = [
     wrong_tap,
     narrowed_sum,
