@@ -11,6 +11,7 @@ from tapwright.gen.files.manifest import Manifest
 from tapwright.gen.fixed.whole import ceil_div
 from tapwright.sim.checks.scoreboard import Expected, Scoreboard
 from tapwright.sim.stages.exams import hard_inputs
+from tapwright.sim.stimulus.cascade.sizes import Sizes
 from tapwright.sim.stimulus.script import Stimulus
 from tapwright.sim.stimulus.shortening import quick_in_ghdl, shortened
 from tapwright.sim.wire.beats import Record, pack
@@ -83,9 +84,13 @@ def _affordable(bench: Bench) -> tuple[list[Episode], bool]:
     """The episodes to store, and whether they are all. Of a very large core's, the longest are left out."""
     offered: list[Episode] = []
     size, whole = bench.records["beat"].size, True
-    sources = hard_inputs(bench.manifest.datapath)
+    datapath, samples = bench.manifest.datapath, _SAMPLES
+    if Sizes.of(datapath):  # whose outputs may far outnumber its inputs
+        size = max(size, int(datapath.beat_paces[0] / datapath.beat_paces[-1] * bench.records["output"].size))
+        samples = max(1, min(samples, _STORED_BYTES // 8 // size))
+    sources = hard_inputs(datapath)
     for episode in Stimulus(
-        bench.manifest, bench.interface, sources, _SEED, _SAMPLES, own_rtl=True
+        bench.manifest, bench.interface, sources, _SEED, samples, own_rtl=True
     ).episodes():
         offered.append(episode.with_locked_loads())
         if sum(made.beat_count for made in offered) * size > _OFFERED_BYTES:

@@ -1,5 +1,6 @@
 """Stages in a row, as Verilog: what lies between them, and when their outputs come."""
 
+import os
 import re
 import subprocess
 from math import ceil
@@ -10,6 +11,7 @@ import pytest
 from tapwright.gen.fixed.shell import Shell
 from tapwright.hdl.generate import Elaborated, emit
 from tapwright.sim.regression import Options, verify_core
+from tapwright.sim.tools.verilator import find_verilator
 
 from support.mixes import in_random_shell
 from support.rows import by_scipy, random_row, row_of
@@ -140,6 +142,16 @@ def test_packets_pass_a_ratio_without_a_table(rates, flow):
     datapath = row_of(rates, shell=Shell(flow=flow, tlast=True))
     assert not re.search(r"packet_\w+_rom", emit(datapath)[0])
     assert_passes(datapath, 1, "icarus")
+
+
+@pytest.mark.parametrize("seed", [3, *(pytest.param(n, marks=pytest.mark.regress) for n in range(4, 40))])
+def test_the_verilog_passes_every_lint(seed, tmp_path):
+    (tmp_path / "row.v").write_text(emit(in_random_shell(random_row(seed), seed))[0])
+    verilator = find_verilator()
+    environment = os.environ | ({"VERILATOR_ROOT": str(verilator.root)} if verilator.packaged else {})
+    command = [verilator.program, "--lint-only", "-Wall", "--language", "1364-2005", "row.v"]
+    linted = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+    assert linted.returncode == 0, linted.stderr
 
 
 @pytest.mark.ghdl
