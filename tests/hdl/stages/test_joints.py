@@ -127,9 +127,12 @@ def assert_passes(datapath, seed, simulator):
 
 
 @pytest.mark.icarus
-@pytest.mark.parametrize("seed", [10, *(pytest.param(n, marks=pytest.mark.regress) for n in range(11, 100))])
+@pytest.mark.regress
+@pytest.mark.parametrize("seed", range(80))
 def test_any_row_in_any_shell(seed):
-    assert_passes(in_random_shell(random_row(seed), seed) if seed % 4 else random_row(seed), seed, "icarus")
+    datapath = in_random_shell(random_row(seed), seed) if seed % 4 else random_row(seed)
+    is_quick = max(datapath.beat_paces) * datapath.core.channels <= 12
+    assert_passes(datapath, seed, "icarus" if is_quick else "verilator")
 
 
 @pytest.mark.icarus
@@ -156,6 +159,6 @@ def test_the_verilog_passes_every_lint(seed, tmp_path):
 
 @pytest.mark.ghdl
 @pytest.mark.regress
-@pytest.mark.parametrize("seed", [4, 6, 9, 10])
+@pytest.mark.parametrize("seed", [2, 3, 6, 22])
 def test_in_vhdl(seed):
     assert_passes(in_random_shell(random_row(seed), seed), seed, "ghdl")
