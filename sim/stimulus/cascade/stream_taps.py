@@ -20,7 +20,7 @@ from tapwright.sim.stimulus.probes import Path, paths, period
 from tapwright.sim.wire.episode import Episode
 
 _FIRST_STEPS = 16  # outputs past the filling in the first try; each later one has four times as many
-_LEAST_STEPS = 256  # that are tried, however little noise is asked for
+_LEAST_STEPS = 256  # that are tried, where they are quick, however little noise is asked for
 _STEERED_TRIES = 8
 
 
@@ -60,7 +60,10 @@ class TapSearch:
         Noise is enough unless the stage's word is much narrower than its taps.
         """
         route, datapath, steps = self.route, self.route.datapath, _FIRST_STEPS
-        while steps <= max(_LEAST_STEPS, route.samples // datapath.step):
+        most = max(
+            _FIRST_STEPS, min(_LEAST_STEPS, route.room // datapath.step), route.samples // datapath.step
+        )
+        while steps <= most:
             samples, pull = route.loud(datapath.memory + steps * datapath.step, set)
             yield samples, np.abs(pull.weights) > 1e-9 * np.abs(pull.weights).max()
             steps *= 4

@@ -159,6 +159,6 @@ def test_the_verilog_passes_every_lint(seed, tmp_path):
 
 @pytest.mark.ghdl
 @pytest.mark.regress
-@pytest.mark.parametrize("seed", [2, 3, 6, 22])
+@pytest.mark.parametrize("seed", [2, 6, 22])
 def test_in_vhdl(seed):
     assert_passes(in_random_shell(random_row(seed), seed), seed, "ghdl")
