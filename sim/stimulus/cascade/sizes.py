@@ -58,9 +58,9 @@ class Sizes:
         core, step = self.datapath.core, self.datapath.step
         samples = min(max(20_000, 4_096 * step), int(clocks / self.clocks_a_sample))
         outputs_a_sample = Fraction(core.interpolate * core.interleaved, core.decimate)
-        least = max(_NOISE_INPUTS, _NOISE_OUTPUTS / outputs_a_sample) if measures else 0
-        most = min(_MOST_NOISE_CLOCKS / self.clocks_a_sample, _MOST_NOISE_OUTPUTS / outputs_a_sample)
-        return max(samples, self.samples_in(0), math.ceil(min(least, most)))
+        least = max(_NOISE_INPUTS, math.ceil(_NOISE_OUTPUTS / outputs_a_sample)) if measures else 0
+        most = min(_MOST_NOISE_CLOCKS // self.clocks_a_sample, _MOST_NOISE_OUTPUTS // outputs_a_sample)
+        return max(samples, self.samples_in(0), min(least, most))
 
     def capacity(self, latency: int) -> int:
         """A count of beats at the slowest joint that fill a FIFO at every joint."""
