@@ -58,7 +58,7 @@ def _targets(stage: FixedFilter) -> Iterator[tuple[int, int]]:
     half = 1 << stage.shift - 1
     edge = half * stage.output.rounding.startswith("half")
     bits = range(stage.shift - bool(edge))
-    # Each dropped bit stands alone beside the edge. The lowest and the highest are the likeliest to be missed.
+    # Each dropped bit stands alone beside the edge. The lowest and the highest are most often missed.
     ends = [edge + (1 << bit) for bit in (*bits[:1], *bits[-1:])]
     others = cycle([edge - 1, edge, *(edge + (1 << bit) for bit in bits[1:-1])])
     while True:
