@@ -10,6 +10,7 @@ from amaranth.lib.wiring import In, Out
 
 from tapwright.gen.fixed.core import Core
 from tapwright.gen.fixed.pace import pace, period
+from tapwright.hdl.blocks.rest import rested
 
 
 def clocks_a_tick(core: Core) -> Fraction:
@@ -53,7 +54,11 @@ class Rhythm(wiring.Component):
         first_phase = _counter(m, max(beats_in, beats_out), tick & last_channel, "phase", 0)
         takes, gives = (first_phase, Const(1)) if beats_out > 1 else (Const(1), first_phase)
         m.d.comb += [
-            free.eq(self.room & self._rested(m, tick) & ~ResetSignal(allow_reset_less=True)),
+            free.eq(
+                self.room
+                & rested(m, tick, clocks_a_tick(self._core), "debt")
+                & ~ResetSignal(allow_reset_less=True)
+            ),
             tick.eq(free & (self.input_valid | ~takes)),
             self.input_ready.eq(free & takes),
             self.take.eq(tick & takes),
@@ -61,15 +66,6 @@ class Rhythm(wiring.Component):
             self.last_channel.eq(last_channel),
         ]
         return m
-
-    def _rested(self, m: Module, tick: Value) -> Value:
-        """Each tick runs up a debt of `clocks`, and each clock pays off `ticks`. One may start below zero."""
-        clocks, ticks = clocks_a_tick(self._core).as_integer_ratio()
-        if clocks == ticks:
-            return Const(1)
-        debt = Signal(range(-ticks, clocks - ticks), init=-ticks)
-        m.d.sync += debt.eq(Mux(debt[-1], Mux(tick, debt + (clocks - ticks), -ticks), debt - ticks))
-        return debt[-1]
 
 
 def _counter(m: Module, length: int, step: Value, name: str, marked: int) -> Value:

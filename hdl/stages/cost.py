@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from tapwright.gen.files.manifest import Hardware
@@ -15,10 +15,6 @@ def hardware_of(plans: Sequence[StagePlan[Any]], joints: Sequence[Joint]) -> Har
     """The totals for a row of stages. The first one sets the pace."""
     timetables = [timetable for plan in plans for timetable in plan.timetables]
     other_multipliers = sum(plan.own_multipliers for plan in plans)
-    structure: list[str] = []
-    for timetable in timetables:
-        phrases, filter = structure_of(timetable), timetable.stage
-        structure += phrases if filter.is_main else [f"{filter.label}: {', '.join(phrases)}"]
     beats, clocks = plans[0].pace
     return Hardware(
         latency=sum(plan.latency for plan in plans) + sum(joint.latency for joint in joints),
@@ -29,5 +25,16 @@ def hardware_of(plans: Sequence[StagePlan[Any]], joints: Sequence[Joint]) -> Har
         clocks=clocks,
         ram_bits=sum(map(sample_ram_bits, timetables)),
         revision=2,
-        structure=(*structure, *(phrase for plan in plans for phrase in plan.own_structure)),
+        structure=tuple(_structure(plans)),
     )
+
+
+def _structure(plans: Sequence[StagePlan[Any]]) -> Iterator[str]:
+    """In signal order, but that a receiver's filters come before the rest."""
+    in_turn = not plans[0].stage.core.pulsed
+    for plan in plans:
+        for timetable in plan.timetables:
+            phrases, filter = structure_of(timetable), timetable.stage
+            yield from phrases if filter.is_main else [f"{filter.label}: {', '.join(phrases)}"]
+        yield from plan.own_structure * in_turn
+    yield from (phrase for plan in plans for phrase in plan.own_structure * (not in_turn))

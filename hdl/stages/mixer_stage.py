@@ -13,6 +13,7 @@ from tapwright.hdl.blocks.beat_layouts import input_layout
 from tapwright.hdl.blocks.narrow import Narrow
 from tapwright.hdl.blocks.ports import join
 from tapwright.hdl.blocks.registers import Registers
+from tapwright.hdl.blocks.rest import rested
 from tapwright.hdl.mixer.exact_oscillator import ExactOscillator
 from tapwright.hdl.mixer.mixing_product import MixingProduct
 from tapwright.hdl.mixer.phase_oscillator import PhaseOscillator
@@ -84,7 +85,11 @@ class MixerStage(StageComponent):
         m.submodules.buffer = outlet
         join(m, self.output, outlet.output)
         m.d.comb += [
-            self.input.ready.eq(outlet.room & self._rested(m, take) & ~ResetSignal(allow_reset_less=True)),
+            self.input.ready.eq(
+                outlet.room
+                & rested(m, take, self._plan.stage.core.clocks_per_sample, "clocks_to_next_beat")
+                & ~ResetSignal(allow_reset_less=True)
+            ),
             take.eq(self.input.valid & self.input.ready),
         ]
         is_first, is_last = self._channel_marks(m, take)
@@ -125,14 +130,6 @@ class MixerStage(StageComponent):
             product.points.eq(oscillator.words),
         ]
         return list(product.sums)
-
-    def _rested(self, m: Module, take: Value) -> Value:
-        """Whether a beat's clocks have passed. Later stages count on the rate, so it is not exceeded."""
-        if (period := self._plan.stage.core.clocks_per_sample) == 1:
-            return Const(1)
-        rest = Signal(range(period), name="clocks_to_next_beat")
-        m.d.sync += rest.eq(Mux(take, period - 1, rest - (rest != 0)))
-        return rest == 0
 
     def _channel_marks(self, m: Module, take: Value) -> tuple[Value, Value]:
         """Whether the beat on offer is the first channel's, and whether it is the last one's."""
