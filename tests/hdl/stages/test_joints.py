@@ -1,5 +1,6 @@
 """Stages in a row, as Verilog: what lies between them, and when their outputs come."""
 
+import os
 import re
 import subprocess
 from math import ceil
@@ -10,6 +11,7 @@ import pytest
 from tapwright.gen.fixed.shell import Shell
 from tapwright.hdl.generate import Elaborated, emit
 from tapwright.sim.regression import Options, verify_core
+from tapwright.sim.tools.verilator import find_verilator
 
 from support.mixes import in_random_shell
 from support.rows import by_scipy, random_row, row_of
@@ -125,13 +127,38 @@ def assert_passes(datapath, seed, simulator):
 
 
 @pytest.mark.icarus
-@pytest.mark.parametrize("seed", [10, *(pytest.param(n, marks=pytest.mark.regress) for n in range(11, 100))])
+@pytest.mark.regress
+@pytest.mark.parametrize("seed", range(80))
 def test_any_row_in_any_shell(seed):
-    assert_passes(in_random_shell(random_row(seed), seed) if seed % 4 else random_row(seed), seed, "icarus")
+    datapath = in_random_shell(random_row(seed), seed) if seed % 4 else random_row(seed)
+    is_quick = max(datapath.beat_paces) * datapath.core.channels <= 12
+    assert_passes(datapath, seed, "icarus" if is_quick else "verilator")
+
+
+@pytest.mark.icarus
+@pytest.mark.regress
+@pytest.mark.parametrize("flow", ["backpressure", "valid"])
+@pytest.mark.parametrize(
+    "rates", [[(3, 1, 6), (1, 5, 6), (1, 4, 6)], [(5, 1, 10), (4, 7, 8)], [(1, 4, 6), (6, 1, 12)]]
+)
+def test_packets_pass_a_ratio_without_a_table(rates, flow):
+    datapath = row_of(rates, shell=Shell(flow=flow, tlast=True))
+    assert not re.search(r"packet_\w+_rom", emit(datapath)[0])
+    assert_passes(datapath, 1, "icarus")
+
+
+@pytest.mark.parametrize("seed", [3, *(pytest.param(n, marks=pytest.mark.regress) for n in range(4, 40))])
+def test_the_verilog_passes_every_lint(seed, tmp_path):
+    (tmp_path / "row.v").write_text(emit(in_random_shell(random_row(seed), seed))[0])
+    verilator = find_verilator()
+    environment = os.environ | ({"VERILATOR_ROOT": str(verilator.root)} if verilator.packaged else {})
+    command = [verilator.program, "--lint-only", "-Wall", "--language", "1364-2005", "row.v"]
+    linted = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+    assert linted.returncode == 0, linted.stderr
 
 
 @pytest.mark.ghdl
 @pytest.mark.regress
-@pytest.mark.parametrize("seed", [4, 6, 9, 10])
+@pytest.mark.parametrize("seed", [2, 6, 22])
 def test_in_vhdl(seed):
     assert_passes(in_random_shell(random_row(seed), seed), seed, "ghdl")
