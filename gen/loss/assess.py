@@ -16,13 +16,8 @@ from tapwright.gen.figures import Figure, Plot
 from tapwright.gen.fixed.datapath import Datapath
 from tapwright.gen.fixed.stage import Stage
 from tapwright.gen.loss.assessment import Assessment, Comparison, Overlay, Requirement
-from tapwright.gen.loss.cascade_figures import (
-    joint_figures,
-    stage_listing,
-    stage_plots,
-    whole_figures,
-    whole_plots,
-)
+from tapwright.gen.loss.cascade_figures import joint_figures, stage_listing, whole_figures
+from tapwright.gen.loss.cascade_plots import stage_plots, whole_plots
 from tapwright.gen.loss.noise import budget, noise_figures
 from tapwright.gen.loss.products import products_by_stage
 from tapwright.gen.loss.requirements import required
@@ -138,7 +133,9 @@ def mask_requirements(resolved: Resolved, variant: Variant = "fixed") -> list[Re
     """The limits on the one filter that a cascade equals."""
     if not (resolved.cascade and resolved.cascade.bands):
         return []
-    return band_requirements(resolved.cascade.bands_table, [whole_response(resolved, variant).levels])
+    whole = whole_response(resolved, variant)
+    held = band_requirements(resolved.cascade.bands_table, [whole.levels])
+    return [replace(limit, label=limit.label + whole.which_set) for limit in held]
 
 
 def _staged_figures(resolved: Resolved, variant: Variant) -> list[tuple[str, Figure]]:

@@ -5,93 +5,32 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from fractions import Fraction
 
-import numpy as np
-
-from tapwright.gen.figures import Curve, Figure, Listing, Plot, hertz
+from tapwright.gen.design import Band
+from tapwright.gen.figures import Figure, Listing, hertz
 from tapwright.gen.fixed.datapath import Datapath
 from tapwright.gen.loss.noise import rounding_power
 from tapwright.gen.loss.products import products_by_stage
 from tapwright.gen.loss.whole_response import WholeResponse, journey_of
 from tapwright.gen.methods.bands.band_figures import level_figures, passbands_of
-from tapwright.gen.methods.multirate.chain import Chain
-from tapwright.gen.methods.multirate.chain_plots import depth_range, mask_plots, span_plot, strongest_fold
+from tapwright.gen.methods.multirate.chain import Chain, main_band
+from tapwright.gen.methods.multirate.chain_plots import strongest_fold
 from tapwright.gen.methods.multirate.hops import white_noise_powers
-from tapwright.gen.methods.response import Floats, decibels, frequency_plot, highest
+from tapwright.gen.methods.response import decibels, highest
 from tapwright.gen.model.kinds import model_of
-
-_NEAR_RATES = 2  # how many times the low rate the closer plots reach
 
 
 def whole_figures(whole: WholeResponse) -> Iterator[Figure]:
-    yield from level_figures(whole.levels)
-    if factor := _factor(whole):
-        folds = (
-            highest(lambda at: strongest_fold(whole.chain, factor, at), _across(band.low, band.high))
-            for band in passbands_of(whole.bands)
+    figures = level_figures(whole.levels)
+    if factor := folding_factor(whole):
+        strongest = max(_strongest_fold_onto(band, whole.chain, factor) for band in passbands_of(whole.bands))
+        depth_db = -float(decibels(strongest / main_band(whole.bands).gain))
+        figures.append(
+            Figure("image_rejection", "Image rejection", depth_db, "dB", "higher")
+            if whole.journey.rises
+            else Figure("alias_rejection", "Alias rejection", depth_db, "dB", "higher")
         )
-        depth_db = -float(decibels(max(folds) / max(band.gain for band in whole.bands)))
-        if whole.stages[0].core.interpolate > 1 or any(hop.up > 1 for hop in whole.journey.hops):
-            yield Figure("image_rejection", "Image rejection", depth_db, "dB", "higher")
-        else:
-            yield Figure("alias_rejection", "Alias rejection", depth_db, "dB", "higher")
-
-
-def whole_plots(whole: WholeResponse, sample_rate: float | None) -> Iterator[Plot]:
-    """`sample_rate` is the input's. A mixer alone has no response to show."""
-    journey, chain, span = whole.journey, whole.chain, whole.span
-    if journey.chain.span == 1:
-        return
-    rate = sample_rate and sample_rate * journey.rate
-    yield from mask_plots(chain, whole.bands, rate, span)
-    if (near := _near(whole)) != span:
-        yield replace(
-            span_plot(chain, whole.bands, rate, near), key="magnitude_near", title="Magnitude near the band"
-        )
-    if factor := _factor(whole):
-        at = _across(0 if not chain.is_complex else -0.5 / factor, 0.5 / factor)
-        at = at + round((whole.bands[0].low + whole.bands[0].high) / 2 * factor * 2 - 0.499) / 2 / factor * (
-            not chain.is_complex
-        )
-        rises = any(hop.up > 1 for hop in journey.hops)
-        rows = decibels([chain.gains(at), strongest_fold(chain, factor, at)])
-        title = "The band and its strongest image" if rises else "The band and what aliases into it"
-        plot = frequency_plot("folds", title, "Gain (dB)", at, rows, rate, (), depth_range(float(rows.max())))
-        yield _labelled(plot, ["band", "image" if rises else "alias"])
-
-
-def stage_plots(whole: WholeResponse, sample_rate: float | None) -> Iterator[Plot]:
-    """Each stage's own gain on the whole's axis, from its peak."""
-    journey = whole.journey
-    shown = [
-        (stage, link)
-        for stage, link in zip(whole.stages, journey.chain.links, strict=True)
-        if len(link.taps) > 1
-    ]
-    for key, title, span in (
-        ("stages", "Each stage", whole.span),
-        ("stages_near", "Each stage near the band", _near(whole)),
-    ):
-        if len(shown) > 1 and (key == "stages" or span != whole.span):
-            plots = []
-            for _, link in shown:
-                at, gains = Chain((link,)).sweep(*span)
-                rows = decibels(gains / (gains.max() or 1))[None]
-                plots.append(
-                    frequency_plot(
-                        key,
-                        title,
-                        "Gain (dB)",
-                        at,
-                        rows,
-                        sample_rate and sample_rate * journey.rate,
-                        (),
-                        depth_range(0),
-                    )
-                )
-            joined = replace(plots[0], curves=tuple(plot.curves[0] for plot in plots))
-            yield _labelled(joined, [stage.title for stage, _ in shown])
+    return (replace(figure, label=figure.label + whole.which_set) for figure in figures)
 
 
 def joint_figures(datapath: Datapath) -> Iterator[Figure]:
@@ -151,32 +90,14 @@ def _noise_shares(datapath: Datapath) -> list[float]:
     return shares
 
 
-def _factor(whole: WholeResponse) -> int | None:
+def folding_factor(whole: WholeResponse) -> int | None:
     """The change of rate, where it goes one way and there is a passband to fold onto."""
-    up, down = (math.prod(getattr(hop, way) for hop in whole.journey.hops) for way in ("up", "down"))
+    hops = whole.journey.hops
+    up, down = math.prod(hop.up for hop in hops), math.prod(hop.down for hop in hops)
     return up * down if whole.bands and (up > 1) != (down > 1) else None
 
 
-def _near(whole: WholeResponse) -> tuple[float, float]:
-    journey, (low, high) = whole.journey, whole.span
-    slowest = min(
-        Fraction(1), *(rate / hop.down for rate, hop in zip(journey.tap_rates, journey.hops, strict=True))
-    )
-    reach = (
-        max((band.high for band in passbands_of(whole.bands)), default=0.0)
-        + _NEAR_RATES * float(slowest) / journey.rate
-    )
-    return (max(low, -reach), reach) if 3 * reach < high else whole.span
-
-
-def _across(low: float, high: float) -> Floats:
-    return np.linspace(low, high, 513)
-
-
-def _labelled(plot: Plot, labels: list[str]) -> Plot:
-    return replace(
-        plot,
-        curves=tuple(
-            Curve(label, curve.x, curve.y) for label, curve in zip(labels, plot.curves, strict=True)
-        ),
-    )
+def _strongest_fold_onto(band: Band, chain: Chain, factor: int) -> float:
+    # A band that is wider than the low rate folds onto itself, which its start already shows.
+    grid = chain.sweep(band.low, min(band.high, band.low + 2 / factor))[0]
+    return highest(lambda at: strongest_fold(chain, factor, at), grid)

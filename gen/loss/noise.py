@@ -86,7 +86,7 @@ def _stream_budget(datapath: Datapath, weighing: Weighing, set: int) -> Budget:
     """Each stage colours the noise that the next one meets, so their gains do not simply multiply."""
     stages = datapath.stages
     journey, designed = (journey_of(stages, weighing, set, ideal) for ideal in (False, True))
-    powers = white_noise_powers(journey, [hop.taps for hop in designed.hops])
+    powers = white_noise_powers(journey, designed)
     if not powers.designed > 0:
         return Budget(0.0)
     error, rounding, bias = powers.error, 0.0, 0.0

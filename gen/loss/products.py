@@ -45,10 +45,9 @@ def _for_each_input(stage: FixedFilter) -> Fraction:
     if taps.reloadable:
         folds = taps.kept_symmetry is not Symmetry.NONE and core.interpolate == 1
         counts = [-(-part.shape[1] // (1 + folds)) for part in parts]
-    elif min(core.interpolate, core.decimate) > common:  # mirrored taps then meet different samples
-        counts = [
-            sum(folded_products(part[:, tap : tap + 1]) for tap in range(part.shape[1])) for part in parts
-        ]
+    elif min(core.interpolate, core.decimate) > common:  # only taps of one branch then meet in one sum
+        up = core.interpolate // common
+        counts = [sum(folded_products(part[:, branch::up]) for branch in range(up)) for part in parts]
     else:
         counts = [folded_products(part) for part in parts]
     return Fraction((sum(counts) if stage.input.complex else max(counts)) * int(common), core.decimate)

@@ -11,8 +11,8 @@ import numpy as np
 
 from tapwright.gen.design import Band, Design, Level
 from tapwright.gen.fixed.stage import Stage
-from tapwright.gen.methods.bands.band_figures import inferred_bands, passbands_of
-from tapwright.gen.methods.multirate.chain import Chain, slowed
+from tapwright.gen.methods.bands.band_figures import inferred_bands
+from tapwright.gen.methods.multirate.chain import Chain, main_band, slowed
 from tapwright.gen.methods.multirate.hops import Hop, Journey
 from tapwright.gen.model.kinds import model_of
 from tapwright.gen.model.stage_model import Weighing
@@ -52,61 +52,74 @@ class WholeResponse:
         return journey_of(self.stages, self.weighing)
 
     @property
+    def which_set(self) -> str:
+        """What to add to a label, since only one of the first stage's sets is followed."""
+        return ", set 0" * (self.stages[0].selectable_sets > 1)
+
+    @property
     def span(self) -> tuple[float, float]:
-        """The frequencies that the fastest stage can hold."""
-        high = float(max(self.journey.tap_rates)) / self.journey.rate / 2
-        return -high * self.journey.chain.is_complex, high
+        """The frequencies that the one filter has, or else those that the fastest stage can hold."""
+        journey = self.journey
+        high = 0.5 if journey.is_one_filter else float(max(journey.tap_rates)) / journey.rate / 2
+        return -high * journey.chain.is_complex, high
 
     @cached_property
     def bands(self) -> tuple[Band, ...]:
         """The mask, or else the band that all the filters pass and, for a low-pass, the one above it."""
         if self.mask:
             return self.mask
-        journey, own = self.journey, []
-        for index in sorted(range(len(self.stages)), key=lambda index: journey.tap_rates[index]):
-            design = self.designs.get(self.stages[index].name)
-            if design and journey.shifts[index] == journey.origin and (stated := _bands_of(design)):
-                own.append(slowed(stated, journey.strides[index]))
+        journey = self.journey
+        own = [
+            slowed(bands, journey.strides[index])
+            for index in journey.slowest_first
+            if journey.shifts[index] == journey.origin
+            and (bands := _bands_of(self.designs.get(self.stages[index].name)))
+        ]
         if not own:
             return ()
-        tops = [max(passbands_of(bands), key=lambda band: (band.gain, band.high - band.low)) for bands in own]
+        tops = [main_band(bands) for bands in own]
         low, high = tops[0].low, tops[0].high
         for top in (top for top in tops if top.low < high and top.high > low):
             low, high = max(low, top.low), min(high, top.high)
-        designed = journey_of(self.stages, ideal=True).chain
-        gains = designed.sweep(low, high)[1]
+        if (
+            low == 0
+            and journey.chain.is_complex
+            and not np.iscomplexobj(journey.hops[journey.slowest_first[0]].taps)
+        ):
+            low = -high
+        gains = journey_of(self.stages, ideal=True).chain.sweep(low, high)[1]
         if not gains.min() > _FLAT * gains.max():
             return ()
-        passband = Band(low, high, 1.0)
-        stops = [
-            bands[1].low for bands in own if [bool(band.gain) for band in bands].count(True) == 1 < len(bands)
-        ]
-        if low or designed.is_complex or not journey.is_one_filter or not stops or min(stops) <= high:
-            return (passband,)
-        return passband, Band(min(stops), self.span[1], 0.0)
+        stop = min((bands[1].low for bands in own if _is_lowpass(bands)), default=0.0)
+        if low or journey.chain.is_complex or not journey.is_one_filter or stop <= high:
+            return (Band(low, high, 1.0),)
+        return Band(low, high, 1.0), Band(stop, 0.5, 0.0)
 
     @cached_property
     def _in_band(self) -> tuple[float, float]:
-        """A frequency in the passband, and the level that the gain ripples about there."""
-        chain = self.journey.chain
-        if not self.bands:
-            frequencies, gains = chain.sweep(*self.span)
-            nearest = np.argmax(gains * (1 - 1e-9 * np.abs(frequencies)))
-            return float(frequencies[nearest]), float(gains[nearest])
-        band = max(passbands_of(self.bands), key=lambda band: (band.gain, band.high - band.low))
-        [level] = chain.levels([band])
-        return (band.low + band.high) / 2, (level.least + level.greatest) / 2
+        """A frequency in the passband, and the level that the gain ripples about there, or droops from."""
+        chain, band = self.journey.chain, main_band(self.bands) if self.bands else None
+        only_cics = all(each.coefficients.taps == 1 for stage in self.stages for each in stage.filters)
+        if band and not (only_cics and band.low <= 0 <= band.high):
+            [level] = chain.levels([band])
+            return (band.low + band.high) / 2, (level.least + level.greatest) / 2
+        if only_cics and (band or not chain.is_complex):
+            return 0.0, float(chain.gains(np.zeros(1))[0])
+        frequencies, gains = chain.sweep(*self.span)
+        nearest = np.argmax(gains * (1 - 1e-9 * np.abs(frequencies)))
+        return float(frequencies[nearest]), float(gains[nearest])
 
     @property
     def gain(self) -> float:
-        """The amplitude that comes out for an in-band input of 1. Half of a real one is its image."""
-        if not any(stage.filters for stage in self.stages):
-            return math.prod(stage.passband_gain for stage in self.stages)
+        """The peak that comes out for an in-band tone of amplitude 1.
+
+        Half of a real tone is its mirror image, which counts only where the stages pass that too.
+        """
         frequency, level = self._in_band
-        if self.stages[0].input.complex or not level:
-            return level
         own, image = self.journey.chain.gains(np.array([frequency, 2 * self.journey.origin - frequency]))
-        return float(level * (1 + image / own) / 2) if own else level
+        if self.stages[0].input.complex or not own:
+            return level
+        return float(level * (1 + (image / own if image > _FLAT * own else 0)) / 2)
 
     @cached_property
     def chain(self) -> Chain:
@@ -119,8 +132,14 @@ class WholeResponse:
         return self.chain.levels(self.bands) if self.bands else []
 
 
-def _bands_of(design: Design) -> tuple[Band, ...]:
+def _is_lowpass(bands: Sequence[Band]) -> bool:
+    return len(bands) > 1 and not any(band.gain for band in bands[1:])
+
+
+def _bands_of(design: Design | None) -> tuple[Band, ...]:
     """Those of a filter that passes something."""
+    if design is None:
+        return ()
     weights = design.weights[:1]
     if design.levels:
         bands = tuple(level.band for level in design.levels(weights))

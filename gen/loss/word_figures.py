@@ -10,7 +10,8 @@ from tapwright.gen.figures import Figure, Listing
 from tapwright.gen.fixed.datapath import Datapath
 from tapwright.gen.fixed.fixed_filter import FixedFilter
 from tapwright.gen.fixed.formats import Format, narrowed_bits
-from tapwright.gen.loss.worst_output import worst_output
+from tapwright.gen.fixed.stage import Stage
+from tapwright.gen.loss.worst_output import worst_sums
 from tapwright.gen.model.kinds import model_of
 from tapwright.gen.spec.resolved import DesignedFilter, Resolved
 
@@ -29,34 +30,31 @@ def range_figures(designed: DesignedFilter) -> list[Figure]:
     fixed = designed.filter
     low, high = fixed.sum_range
     scale = 2.0 ** -(fixed.input.fraction_bits + fixed.coefficients.fraction_bits)
-    ratios = [
-        end / extreme
-        for end, extreme in ((fixed.output.lowest, low), (fixed.output.highest, high))
-        if extreme
-    ]
-    headroom = 20 * math.log10(min(ratios, default=math.inf) * 2.0**fixed.shift)
-    # Rounding may bring a sum that lies just outside the range back into it.
-    headroom = headroom if can_overflow(fixed) else max(headroom, 0.0)
     return [
         Figure("worst_sum", "Largest sum of any input", max(-low, high) * scale, "", "lower"),
         Figure("sum_bits", "Width of the exact sum", fixed.sum_bits, "bits", "lower"),
-        Figure("headroom", "Output headroom over that sum", headroom, "dB", "higher"),
+        Figure("headroom", "Output headroom over that sum", _headroom_db(fixed, (low, high)), "dB", "higher"),
     ]
 
 
 def cascade_headroom(datapath: Datapath) -> Figure:
     """How the output's range compares with the most that any input can bring about."""
-    last, worst = datapath.stages[-1], worst_output(datapath.stages)
-    ratio = last.output.highest * 2.0**-last.output.fraction_bits / worst if worst else math.inf
-    headroom = 20 * math.log10(ratio) if ratio else -math.inf
-    # The last stage's own range is exact to the word, where that bound is not.
-    if narrowed_bits(last.sum_range, last.shift, last.output.rounding) <= last.output.bits:
-        headroom = max(headroom, 0.0)
+    headroom = _headroom_db(datapath.stages[-1], worst_sums(datapath.stages))
     return Figure("headroom", "Output headroom over the worst input", headroom, "dB", "higher")
 
 
 def can_overflow(fixed: FixedFilter) -> bool:
     return narrowed_bits(fixed.sum_range, fixed.shift, fixed.output.rounding) > fixed.output.bits
+
+
+def _headroom_db(stage: Stage, sums: tuple[int, int]) -> float:
+    output = stage.output
+    ratios = [
+        end / extreme for end, extreme in zip((output.lowest, output.highest), sums, strict=True) if extreme
+    ]
+    headroom = 20 * math.log10(min(ratios, default=math.inf) * 2.0**stage.shift)
+    # Rounding may bring a sum that lies just outside the range back into it.
+    return headroom if narrowed_bits(sums, stage.shift, output.rounding) > output.bits else max(headroom, 0.0)
 
 
 def _describe(word: Format) -> tuple[str | float, ...]:

@@ -10,6 +10,7 @@ import numpy as np
 from tapwright.gen.fixed.datapath import Datapath
 from tapwright.gen.fixed.formats import narrowed_bits
 from tapwright.gen.loss.word_figures import can_overflow, cascade_headroom
+from tapwright.gen.loss.worst_output import is_reached
 from tapwright.gen.spec.resolved import DesignedFilter
 from tapwright.gen.spec.tables import OutputTable
 
@@ -77,8 +78,11 @@ def cascade_overflow(datapath: Datapath, table: OutputTable, asked: bool) -> Ite
     """A note where the spec has `asked` for saturation, and a warning where it has not."""
     output, headroom_db = datapath.output, cascade_headroom(datapath).value
     if headroom_db < 0 and _saturation_is_asked(table) == asked:
-        reach = f": the worst needs {-headroom_db:.3g} dB more range" * math.isfinite(headroom_db)
-        yield f"Large inputs can {output.overflow} the output{reach}."
+        can, most = ("can", "") if is_reached(datapath.stages) else ("may", "up to ")
+        yield (
+            f"Large inputs {can} {output.overflow} the output: the worst needs {most}{-headroom_db:.3g} dB "
+            "more range."
+        )
 
 
 def _overflows(designed: DesignedFilter) -> bool:

@@ -10,13 +10,14 @@ import math
 from collections.abc import Sequence
 
 from tapwright.gen.assemble.cascade.steps import Step
+from tapwright.gen.assemble.fixing import size_output
 from tapwright.gen.errors import InputError, located
 from tapwright.gen.fixed.core import Core
 from tapwright.gen.fixed.formats import Format, plain
 from tapwright.gen.fixed.stage import Stage
 from tapwright.gen.loss.noise import rounding_error
 from tapwright.gen.loss.whole_response import journey_of
-from tapwright.gen.loss.worst_output import worst_output
+from tapwright.gen.loss.worst_output import worst_sums
 from tapwright.gen.methods.multirate.hops import white_noise_powers
 from tapwright.gen.spec.tables import OutputTable
 
@@ -74,20 +75,13 @@ def sized_stages(
 def _last_stage(earlier: list[Stage], step: Step, core: Core, input: Format, output: OutputTable) -> Stage:
     """No input fills every earlier word's range at once, so the output may need less than its sum could."""
     stage = step.stage(input, core, output)
-    if (
-        earlier
-        and output.bits
-        and output.fraction_bits is None
-        and 0 < (worst := worst_output([*earlier, stage])) < math.inf
-    ):
-        more = min(
-            stage.shift, math.floor(math.log2(stage.output.highest / worst)) - stage.output.fraction_bits
-        )
-        if more > 0:
-            return step.stage(
-                input, core, output.model_copy(update={"fraction_bits": stage.output.fraction_bits + more})
-            )
-    return stage
+    if not (earlier and output.bits and output.fraction_bits is None):
+        return stage
+    exact = stage.shift + stage.output.fraction_bits
+    fitted = size_output(worst_sums([*earlier, stage]), exact, stage.output.complex, output).fraction_bits
+    if (fraction_bits := min(fitted, exact)) <= stage.output.fraction_bits:
+        return stage
+    return step.stage(input, core, output.model_copy(update={"fraction_bits": fraction_bits}))
 
 
 def _fraction_bits(exact: int, reach: float, allowed: float) -> tuple[int, float]:

@@ -93,7 +93,7 @@ class Chain:
 
     def passband_gain(self, bands: Sequence[Band]) -> float:
         """The level that the highest passband ripples about, over the one that it asks for."""
-        band = max(passbands_of(bands), key=lambda band: (band.gain, band.high - band.low))
+        band = main_band(bands)
         level = self._level(band, band.gain)
         return (level.least + level.greatest) / 2 / band.gain
 
@@ -110,6 +110,11 @@ class Chain:
 
         least, greatest = extreme(-1) if band.gain else 0.0, extreme(1)
         return Level(band, least, greatest, reference, max(greatest - band.gain, band.gain - least))
+
+
+def main_band(bands: Sequence[Band]) -> Band:
+    """The highest passband, or the widest of those."""
+    return max(passbands_of(bands), key=lambda band: (band.gain, band.high - band.low))
 
 
 def slowed(bands: Sequence[Band], stride: int, offset: float = 0.0) -> tuple[Band, ...]:

@@ -21,17 +21,22 @@ def mask_plots(
     chain: Chain, bands: Sequence[Band], sample_rate: float | None, span: tuple[float, float], scale: int = 1
 ) -> list[Plot]:
     """The gain over `span`, and in the first passband. `sample_rate` is the chain's rate over `scale`."""
-    plots = [span_plot(chain, bands, sample_rate, span, scale)]
-    for band in passbands_of(bands)[:1]:
-        at = clear_of_nulls(band, chain.sweep(band.low, band.high)[0])
-        error_db = decibels(chain.gains(at) / band.wanted(at))
-        allowed = allowed_errors([band])[0]
-        masks = _scaled(mask_curves(Band(band.low, band.high, 1.0), allowed and allowed / band.gain), scale)
-        y_label = "Error from the wanted gain (dB)"
-        plots.append(
-            frequency_plot("passband", "Passband", y_label, at * scale, error_db[None], sample_rate, masks)
-        )
-    return plots
+    return [
+        span_plot(chain, bands, sample_rate, span, scale),
+        *(_passband_plot(chain, band, sample_rate, scale) for band in passbands_of(bands)[:1]),
+    ]
+
+
+def _passband_plot(chain: Chain, band: Band, sample_rate: float | None, scale: int) -> Plot:
+    """A ripple is judged from peak to peak, so its limits lie about the level that it has."""
+    at = clear_of_nulls(band, chain.sweep(band.low, band.high)[0])
+    error_db = decibels(chain.gains(at) / band.wanted(at))
+    level, [allowed] = chain.passband_gain([band]), allowed_errors([band])
+    masks = mask_curves(Band(band.low, band.high, level), allowed and allowed / band.gain * level)
+    y_label = "Error from the wanted gain (dB)"
+    return frequency_plot(
+        "passband", "Passband", y_label, at * scale, error_db[None], sample_rate, _scaled(masks, scale)
+    )
 
 
 def span_plot(

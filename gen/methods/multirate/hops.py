@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -12,6 +11,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.signal import fftconvolve
 
 from tapwright.gen.methods.multirate.chain import Chain, Link
 from tapwright.gen.methods.response import phasors
@@ -26,6 +26,10 @@ class Hop:
     down: int = 1
     shift: float = 0.0
     kept_share: float = 1.0  # of the power, which is half where Q is dropped
+
+    @property
+    def factor(self) -> int:
+        return max(self.up, self.down)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,11 +55,19 @@ class Journey:
     def strides(self) -> list[int]:
         return [int(self.rate / rate) for rate in self.tap_rates]
 
+    @property
+    def output_stride(self) -> int:
+        return self.strides[-1] * self.hops[-1].down
+
     @cached_property
     def period(self) -> int:
         """The fewest of the chain's samples that hold a whole number of every stage's inputs and outputs."""
         pairs = zip(self.hops, self.strides, strict=True)
         return math.lcm(*(stride * math.lcm(hop.up, hop.down) for hop, stride in pairs))
+
+    @property
+    def rises(self) -> bool:
+        return any(hop.up > 1 for hop in self.hops)
 
     @property
     def is_one_filter(self) -> bool:
@@ -64,26 +76,47 @@ class Journey:
 
     @cached_property
     def shifts(self) -> list[float]:
-        """How far the mixers have moved the input when it reaches each hop, in cycles of the chain."""
+        """How far the mixers have moved the input at each hop and at the output, in the chain's cycles."""
         moves = [hop.shift / stride for hop, stride in zip(self.hops, self.strides, strict=True)]
-        return [math.fsum(moves[:index]) for index in range(len(moves))]
+        return [math.fsum(moves[:index]) for index in range(len(moves) + 1)]
 
     @cached_property
+    def slowest_first(self) -> list[int]:
+        """The places of the hops that filter, by the lower of their two rates."""
+
+        def rates(index: int) -> tuple[Fraction, Fraction]:
+            return self.tap_rates[index] / self.hops[index].factor, self.tap_rates[index]
+
+        return sorted((at for at, hop in enumerate(self.hops) if len(hop.taps) * hop.factor > 1), key=rates)
+
+    @property
     def origin(self) -> float:
         """The chain's frequencies are those that its slowest filter sees, so far from the input's."""
-        filters = [index for index, hop in enumerate(self.hops) if len(hop.taps) > 1]
-        return self.shifts[min(filters, key=lambda index: self.tap_rates[index], default=0)]
+        return self.shifts[self.slowest_first[0]] if self.slowest_first else 0.0
 
     @cached_property
     def chain(self) -> Chain:
         """With the gain that a tone meets, so an interpolator's taps count for one part in `up`."""
-        links = []
-        for hop, stride, shift in zip(self.hops, self.strides, self.shifts, strict=True):
-            taps = hop.taps / hop.up
-            if shift != self.origin and len(taps) > 1:
-                taps = taps * phasors((self.origin - shift) * stride * np.arange(len(taps)))
-            links.append(Link(taps, stride))
-        return Chain(tuple(links))
+        parts = zip(self.hops, self.unmixed(self.origin), self.strides, strict=True)
+        return Chain(tuple(Link(taps / hop.up, stride) for hop, taps, stride in parts))
+
+    def unmixed(self, origin: float = 0.0) -> list[NDArray[Any]]:
+        """The taps that do the same when the input is moved by `origin`, and all other mixing comes last."""
+        return [
+            hop.taps * phasors((origin - shift) * stride * np.arange(len(hop.taps)))
+            if shift != origin and len(hop.taps) > 1
+            else hop.taps
+            for hop, stride, shift in zip(self.hops, self.strides, self.shifts, strict=False)
+        ]
+
+    def impulse_response(self) -> NDArray[Any]:
+        """Of the `unmixed` taps, at the chain's rate."""
+        whole = np.ones(1)
+        for taps, stride in zip(self.unmixed(), self.strides, strict=True):
+            spread = np.zeros((len(taps) - 1) * stride + 1, taps.dtype)
+            spread[::stride] = taps
+            whole = fftconvolve(whole, spread)
+        return whole
 
 
 @dataclass(frozen=True)
@@ -96,24 +129,24 @@ class Powers:
     along: complex  # the part of that difference that is only a change of gain
 
 
-def white_noise_powers(actual: Journey, designed: Sequence[NDArray[Any]] | None = None) -> Powers:
+def white_noise_powers(actual: Journey, designed: Journey | None = None) -> Powers:
     """Work back from the output, with what a unit of power at each frequency adds to each total there.
 
     A stage takes a signal `s` and its error `e` to ``H·s`` and ``Q·e + (Q − H)·s``. The error is carried on
     its own, since a difference of two powers would lose it in float64.
     """
-    hops, last = actual.hops, actual.hops[-1]
+    taps, ideal = actual.unmixed(), (designed or actual).unmixed()
     size = actual.period << max(2, math.ceil(math.log2(actual.chain.span / actual.period)))
     # The factors of |e|², e·s* and |s|² in the error's power; of e·s* and |s|² in its part along the
     # signal; and of |s|² in the signal's power.
     totals = np.array([[1], [0], [0], [1], [0], [1]], complex)[: 6 if designed else 1]
-    totals, gains = np.tile(totals, size // actual.strides[-1] // last.down), [1.0]
-    for index, hop in reversed(list(enumerate(hops))):
+    totals, gains = np.tile(totals, size // actual.output_stride), [1.0]
+    for index, hop in reversed(list(enumerate(actual.hops))):
         totals = np.tile(totals, hop.down) * hop.kept_share
-        q = np.fft.fft(hop.taps, totals.shape[1])
+        q = np.fft.fft(taps[index], totals.shape[1])
         if designed:
             ee, es, ss, along_es, along_ss, signal = totals
-            d = np.fft.fft(hop.taps - designed[index], len(q))
+            d = np.fft.fft(taps[index] - ideal[index], len(q))
             h = q - d
             totals[1:] = [
                 q * (ee * d.conj() + es * h.conj()),
@@ -124,7 +157,6 @@ def white_noise_powers(actual: Journey, designed: Sequence[NDArray[Any]] | None 
             ]
         totals[0] *= abs(q) ** 2
         totals = totals.reshape(len(totals), hop.up, -1).mean(axis=1) / hop.up
-        totals = np.roll(totals, -round(hop.shift * totals.shape[1]), axis=1)
         gains.insert(0, float(totals[0].real.mean()))
     if not designed:
         return Powers(tuple(gains), gains[0], 0.0, 0j)
