@@ -65,9 +65,10 @@ def depth_range(top_db: float, masks: Sequence[Curve] = ()) -> tuple[float, floa
 def strongest_fold(chain: Chain, factor: int, frequencies: Floats) -> Floats:
     """The most gain at any other frequency that a change of rate by `factor` confuses with each of these."""
     others = np.add.outer(np.arange(1, factor) / factor, frequencies)
-    size = chain.size
     # The grid shows which few are near the strongest, so only those are worked out exactly.
-    near = chain.cycle.take(np.rint(others * size).astype(int), mode="wrap")
+    below, share = np.divmod(others * chain.size, 1)
+    before, after = (chain.cycle.take(below.astype(int) + side, mode="wrap") for side in (0, 1))
+    near = before + (after - before) * share
     picked = np.take_along_axis(others, np.argsort(-near, axis=0)[:8], axis=0)
     return np.asarray(chain.gains(picked.ravel()).reshape(picked.shape).max(axis=0))
 

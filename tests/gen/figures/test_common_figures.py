@@ -19,7 +19,7 @@ NOISE_KEYS = {"sqnr", "sqnr_coefficients", "sqnr_output", "snr_loss", "snr_loss_
 RANGE_KEYS = {"worst_sum", "sum_bits", "headroom"}
 RESPONSE_KEYS = {"peak_gain", "response_error"}
 # Figures that other files measure on a core's output.
-ELSEWHERE = {"word_gain", "output_centre_frequency"}
+ELSEWHERE = {"word_gain", "output_centre_frequency", "products_per_sample"}
 
 
 def core(filter, bits=8, output=None, complex=False, **keys):

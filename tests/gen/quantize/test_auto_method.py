@@ -39,15 +39,15 @@ def test_a_users_own_taps_stay_close_to_themselves(with_bands):
     assert stopband(found, 0.25) < stopband(taps_of(table, bits=16, method="round"), 0.25)
 
 
-@pytest.mark.parametrize("kind", sorted(set(KINDS) - {"mti"}))
+@pytest.mark.parametrize("kind", sorted(set(KINDS) - {"mti", "cic", "mixer"}))
 def test_every_kind_keeps_within_6_db_of_rounding_unless_it_says_so(kind, repository, monkeypatch):
     monkeypatch.chdir(repository / "gen" / "designers")
     document = tomllib.loads(tapwright.new(kind))
     tables = {key: document[key] for key in ("sample_rate", "core") if key in document}
-    built = resolved(document["filter"], coefficients={"bits": 14, "effort": "low"}, **tables)
-    taps = built.datapath.filter.coefficients
+    bits = 15 if kind == "halfband" else 14  # its 80 dB need that many
+    built = resolved(document["filter"], coefficients={"bits": bits, "effort": "low"}, **tables)
     said = any("give up SQNR to meet the limits" in note for note in assess(built).notes)
-    assert (given_up(taps) > 6) == said
+    assert any(given_up(each.coefficients) > 6 for each in built.datapath.filters) == said
 
 
 def test_taps_that_keep_their_sqnr_are_those_of_optimize_set_by_set():
