@@ -28,6 +28,16 @@ def modulated(values):
     return np.array(words)
 
 
+def _values(words):
+    return words.astype(float) @ [1, 1j][: words.shape[1]]
+
+
+def _amplitude(values, cycles):
+    window = signal.windows.kaiser(len(values), 16)
+    turned = values * np.exp(-2j * np.pi * cycles * np.arange(len(values)))
+    return abs(turned @ window) / window.sum() * (1 if np.iscomplexobj(values) or not cycles else 2)
+
+
 class RowRig:
     """Rounded taps, unless the spec says otherwise. Frequencies are in cycles an input sample."""
 
@@ -75,24 +85,23 @@ class RowRig:
 
     def settled(self, words):
         """The output's words as shares of its full scale, once every stage is full."""
-        shares = words[:, 0].astype(float) / -self.path.output.lowest
-        return (shares @ [1, 1j][: shares.shape[1]])[math.ceil(self.reach * self.rates[-1]) :]
+        return _values(words[:, 0])[math.ceil(self.reach * self.rates[-1]) :] / -self.path.output.lowest
 
     def inputs_for(self, outputs):
         return self.reach + math.ceil(outputs / self.rates[-1])
 
-    def tone(self, frequency, outputs=2048, share=0.25):
-        """What comes out for a tone, over its amplitude. A narrow input needs longer to average out."""
-        turns = frequency * np.arange(self.inputs_for(outputs * (32 if 1 < self.path.input.bits < 8 else 1)))
-        output = self.outputs(self.words(share * np.exp(2j * np.pi * turns)))[-1]
+    def tone(self, frequency, outputs=2048):
+        """What comes out for a tone, over its amplitude in the input's words."""
+        word = self.path.input
+        turning = np.exp(2j * np.pi * frequency * np.arange(self.inputs_for(outputs)))
+        words = self.words(turning / 4)
+        output = self.outputs(words)[-1]
         assert not output.overflow.any()
-        return self.settled(output.words) / share
+        return self.settled(output.words) / _amplitude(_values(words) / -word.lowest, frequency)
 
     def amplitude(self, values, frequency):
         """Of the tone at this frequency in the output."""
-        window = signal.windows.kaiser(len(values), 16)
-        turned = values * np.exp(-2j * np.pi * float(frequency / self.rates[-1]) * np.arange(len(values)))
-        return abs(turned @ window) / window.sum() * (1 if self.path.output.complex or not frequency else 2)
+        return _amplitude(values, float(frequency / self.rates[-1]))
 
     def strongest(self, values):
         """The frequency of the strongest tone, in cycles an output sample."""
@@ -103,7 +112,7 @@ class RowRig:
     def after(self, index, words):
         """The output's values, in floats, for these words from a stage. The stage -1 is the input."""
         word = self.path.stages[index].output if index >= 0 else self.path.input
-        values = words @ [1, 1j][: words.shape[1]] * 2.0**-word.fraction_bits
+        values = _values(words) * 2.0**-word.fraction_bits
         return in_floats(self.stages[index + 1 :], values)[math.ceil(self.reach * self.rates[-1]) :]
 
     def white(self, outputs):

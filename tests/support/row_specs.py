@@ -126,6 +126,12 @@ MORE_CASES = {
     "down_narrow": DOWN.but(input={"bits": 4}, output={"bits": 10}),
     "down_wide": DOWN.but(input={"bits": 24}, output={"bits": 26}, coefficients={"bits": 24}),
     "down_floor": DOWN.but(output={"bits": 12, "rounding": "floor"}),
+    "narrow_joint": replace(DOWN, spec=row(_DOWN[0] | {"output_bits": 12}, _DOWN[1])),
+    "common_factor": Case(
+        row(halfband(15, 0.1, interpolate=2), lowpass(31, 0.03, 0.12, interpolate=4, decimate=6)),
+        (0, 0.2),
+        ((0.8, 4),),
+    ),
     "up_narrow": UP.but(input={"bits": 6}, output={"bits": 10}),
     "down_converter_iq": DOWN_CONVERTER.but(**IQ),
     "down_converter_real": DOWN_CONVERTER.but(**REAL),

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 from tapwright.gen.assemble.cascade.steps import Step
 from tapwright.gen.assemble.fixing import size_output
@@ -43,33 +44,32 @@ def sized_stages(
 ) -> list[Stage]:
     ample = ample_stages(steps, cores, input, output)
     gains = white_noise_powers(journey_of(ample)).gains
-    if input.is_pdm:
-        # Its noise is shaped out of the band, so the output's own rounding is the measure.
-        stated = output.fraction_bits if output.fraction_bits is not None else _FINEST_FOR_PDM
-        floor = ample[-1].output.components * 4.0 ** -min(stated, _FINEST_FOR_PDM) / 12
-    else:
-        floor = gains[0] * input.components * 4.0**-input.fraction_bits / 12
-    allowed = floor * (10 ** (ADDED_NOISE_DB / 10) - 1)
+    allowed = _noise_floor(input, gains[0], ample[-1], output) * (10 ** (ADDED_NOISE_DB / 10) - 1)
     stages, rails = list[Stage](), _rails(steps, input, output)
-    for index, (step, core) in enumerate(zip(steps[:-1], cores, strict=False)):
+    for index, step in enumerate(steps[:-1]):
+        stage_for = partial(step.stage, input, cores[index])
         bits = step.output_bits
         if bits is None:
-            wide = step.stage(input, core, _AMPLE.model_copy(update=rails[index]))
+            wide = stage_for(_AMPLE.model_copy(update=rails[index]))
             reach = gains[index + 1] * wide.output.components
             share = allowed / sum(later.output_bits is None for later in steps[index:-1])
             fraction_bits, noise = _fraction_bits(wide.shift + wide.output.fraction_bits, reach, share)
             with located(table=step.table):
-                bits = step.stage(
-                    input, core, OutputTable(fraction_bits=fraction_bits, **rails[index])
-                ).output.bits
+                bits = stage_for(OutputTable(fraction_bits=fraction_bits, **rails[index])).output.bits
             allowed -= noise
-        stages.append(step.stage(input, core, OutputTable(bits=bits, **rails[index])))
+        stages.append(stage_for(OutputTable(bits=bits, **rails[index])))
         input = plain(stages[-1].output)
     with located(table="output"):
-        return [
-            *stages,
-            _last_stage(stages, steps[-1], cores[-1], input, output.model_copy(update=rails[-1])),
-        ]
+        last = _last_stage(stages, steps[-1], cores[-1], input, output.model_copy(update=rails[-1]))
+    return [*stages, last]
+
+
+def _noise_floor(input: Format, gain: float, last: Stage, output: OutputTable) -> float:
+    """The power of the input's quantization at the output. PDM's is shaped, so the output's own stands in."""
+    if not input.is_pdm:
+        return gain * input.components * 4.0**-input.fraction_bits / 12
+    stated = _FINEST_FOR_PDM if output.fraction_bits is None else output.fraction_bits
+    return last.output.components * 4.0 ** -min(stated, _FINEST_FOR_PDM) / 12
 
 
 def _last_stage(earlier: list[Stage], step: Step, core: Core, input: Format, output: OutputTable) -> Stage:

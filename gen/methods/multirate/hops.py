@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from itertools import combinations
@@ -30,6 +30,11 @@ class Hop:
     @property
     def factor(self) -> int:
         return max(self.up, self.down)
+
+    def in_lowest_terms(self) -> Hop:
+        """The same, without the branches that a factor of both `up` and `down` leaves unused."""
+        common = math.gcd(self.up, self.down)
+        return replace(self, taps=self.taps[::common], up=self.up // common, down=self.down // common)
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,7 +140,10 @@ def white_noise_powers(actual: Journey, designed: Journey | None = None) -> Powe
     A stage takes a signal `s` and its error `e` to ``H·s`` and ``Q·e + (Q − H)·s``. The error is carried on
     its own, since a difference of two powers would lose it in float64.
     """
-    taps, ideal = actual.unmixed(), (designed or actual).unmixed()
+    actual, wanted = (
+        Journey(tuple(map(Hop.in_lowest_terms, each.hops))) for each in (actual, designed or actual)
+    )
+    taps, ideal = actual.unmixed(), wanted.unmixed()
     size = actual.period << max(2, math.ceil(math.log2(actual.chain.span / actual.period)))
     # The factors of |e|², e·s* and |s|² in the error's power; of e·s* and |s|² in its part along the
     # signal; and of |s|² in the signal's power.

@@ -10,13 +10,12 @@ from scipy import signal
 from tapwright.hdl.generate import plan
 
 from support.by_manifest import taps_of
-from support.designing import band, db, gains
+from support.designing import band, db, freqz
 from support.rig import Rig, cases, decibels, near, number, power_db, template
 from support.row_rig import RowRig, power
 from support.row_specs import (
     BANDPASS,
     CASES,
-    DOWN,
     DOWN_CONVERTER,
     IQ,
     REAL,
@@ -87,7 +86,7 @@ def noise_figures(rig):
     if len(rig.stages) > 1 and not rig.path.input.is_pdm:
         between = rig.settled(runs[-1].sums) * 2.0**-last.shift - exact
         added = power_db(1 + power(between) / (one_lsb / 12))
-        assert added < 0.1
+        assert added < 0.1 or any("output_bits" in keys for keys in rig.spec.get("stage", ()))
         # After a mixer at a quarter of the rate, half of a real input's words are 0, and round to nothing.
         sparse = rig.stages[0].get("modulus") == 4 and not rig.path.input.complex
         found["joint_noise"] = near(added, 1.2 if sparse else 0.15, 1e-6)
@@ -123,28 +122,24 @@ def mixer_figures(stage, keys):
     """The mixer alone, with a steady input and all its bits."""
     rig = RowRig({"filter": keys, "input": {"bits": 24, "complex": True}})
     assert all(rig.stages[0][key] == stage[key] for key in ("step", "modulus", "unit_bits"))
-    turning, times = rig.tone(0, 1 << 16), np.arange(1 << 16)
-    steady = turning[: len(times)] * np.exp(-2j * np.pi * keys["frequency"] * times)
-    drift = np.polyfit(times, np.unwrap(np.angle(steady)), 1)[0] / 2 / np.pi
-    window = signal.windows.flattop(len(times), sym=False)
-    spurs = np.abs(
-        np.fft.fft(
-            (steady / steady.mean() * np.exp(-2j * np.pi * drift * (times - times.mean())) - 1) * window
-        )
-    )
+    turning = rig.tone(0, 1 << 16)
+    times, window = np.arange(len(turning)), signal.windows.flattop(len(turning), sym=False)
+    phases = np.unwrap(np.angle(turning * np.exp(-2j * np.pi * keys["frequency"] * times)))
+    drift = np.polyfit(times, phases, 1)[0] / 2 / np.pi
+    steady = turning * np.exp(-2j * np.pi * (keys["frequency"] + drift) * times)
+    spurs = np.abs(np.fft.fft((steady / steady.mean() - 1) * window))
     found = {"sfdr": decibels(-db(spurs.max() / window.sum() + 1e-15), 0.1)}
     return found | ({"frequency_error": near(abs(drift) * 1e9, 0.1, 0.005)} if abs(drift) > 2e-12 else {})
 
 
 def band_figures(taps, bands, droop=lambda frequencies: 1):
-    levels = {
-        each["gain"]: gains(taps, each["from"], each["to"], 8001)
-        * droop(np.linspace(each["from"], each["to"], 8001))
-        for each in sorted(bands, key=lambda each: gains(taps, each["from"], each["to"]).max())
-    }
+    def level(each):
+        at = np.linspace(each["from"], each["to"], 8001)
+        return db(freqz(taps, at) * droop(at))
+
     return {
-        "passband_ripple": near(np.ptp(db(levels[1]))),
-        "stopband_attenuation": decibels(-db(levels[0].max())),
+        "passband_ripple": near(max(np.ptp(level(each)) for each in bands if each["gain"])),
+        "stopband_attenuation": decibels(-max(level(each).max() for each in bands if not each["gain"])),
         "noise_gain": decibels(power_db(np.sum(np.abs(taps) ** 2))),
     }
 
@@ -156,18 +151,20 @@ def cic_droop(order, rate):
 
 def stage_figures(rig):
     """A compensator's are those of it and its CIC together."""
-    found, table = {}, rig.spec.get("filter", {})
+    found = {}
     for index, stage in enumerate(rig.stages):
-        keys = rig.spec["stage"][index] if "stage" in rig.spec else table
         if stage["kind"] == "mixer":
             own = {"kind": "mixer", "frequency": stage["frequency"], "tunable": stage["tunable"]}
             found |= mixer_figures(stage, own)
         elif stage["kind"] == "filter" and "stage" in rig.spec:
+            keys = rig.spec["stage"][index]
             cics = [each for each in rig.stages if each["kind"] == "cic" and "compensator" in keys["kind"]]
             droops = [cic_droop(each["order"], each["decimate"] * each["interpolate"]) for each in cics]
             own = band_figures(taps_of(stage) / stage["coefficients"]["gain"], keys["bands"], *droops)
+            if keys["kind"] == "taps":
+                del own["noise_gain"]
             found |= {f"{stage['name']}_{key}": value for key, value in own.items()}
-    return {key: value for key, value in found.items() if key in rig.printed}
+    return found
 
 
 @every_case
