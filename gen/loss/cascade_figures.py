@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import lru_cache
 
 from tapwright.gen.design import Band
 from tapwright.gen.figures import Figure, Listing, hertz
@@ -20,7 +21,8 @@ from tapwright.gen.methods.response import decibels, highest
 from tapwright.gen.model.kinds import model_of
 
 
-def whole_figures(whole: WholeResponse) -> Iterator[Figure]:
+@lru_cache(maxsize=3)
+def whole_figures(whole: WholeResponse) -> tuple[Figure, ...]:
     figures = level_figures(whole.levels)
     if factor := folding_factor(whole):
         strongest = max(_strongest_fold_onto(band, whole.chain, factor) for band in passbands_of(whole.bands))
@@ -30,7 +32,7 @@ def whole_figures(whole: WholeResponse) -> Iterator[Figure]:
             if whole.journey.rises
             else Figure("alias_rejection", "Alias rejection", depth_db, "dB", "higher")
         )
-    return (replace(figure, label=figure.label + whole.which_set) for figure in figures)
+    return tuple(replace(figure, label=figure.label + whole.which_set) for figure in figures)
 
 
 def joint_figures(datapath: Datapath) -> Iterator[Figure]:

@@ -46,8 +46,12 @@ def test_every_kind_keeps_within_6_db_of_rounding_unless_it_says_so(kind, reposi
     tables = {key: document[key] for key in ("sample_rate", "core") if key in document}
     bits = 15 if kind == "halfband" else 14  # its 80 dB need that many
     built = resolved(document["filter"], coefficients={"bits": bits, "effort": "low"}, **tables)
-    said = any("give up SQNR to meet the limits" in note for note in assess(built).notes)
-    assert any(given_up(each.coefficients) > 6 for each in built.datapath.filters) == said
+    assessed = assess(built)
+    said = any("give up SQNR to meet the limits" in note for note in assessed.notes)
+    lost = [given_up(each.coefficients) for each in built.datapath.filters]
+    if built.cascade:  # the whole has an SQNR of its own
+        lost += [each.rounded - each.fixed for each in assessed.figures if each.key == "sqnr_coefficients"]
+    assert (max(lost) > 6) == said
 
 
 def test_taps_that_keep_their_sqnr_are_those_of_optimize_set_by_set():
