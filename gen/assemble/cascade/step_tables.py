@@ -135,11 +135,11 @@ def _unfitted(step: Step, asked: _Asked, words: CoefficientsTable, context: Cont
     taps = validate(FittedKeys, asked.own, replace(context, sample_rate=tap_rate)).taps
     if asked.kind == "halfband":
         halfband.check_length(taps)
-    weights = np.array([[float(step.up)]])
+    weights = np.array([[step.up, 0.0]])  # two taps, so that it already counts as a filter
     return FittedStep(
         **vars(step),
         design=Design(weights),
-        coefficients=Coefficients(16, 0, np.array([[[step.up]]]), weights),
+        coefficients=Coefficients(16, 0, np.array([[[step.up], [0]]]), weights),
         words=words,
         taps=taps,
         is_halfband=asked.kind == "halfband",
