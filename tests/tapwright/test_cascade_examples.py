@@ -10,7 +10,7 @@ import pytest
 
 import tapwright
 
-from support.by_manifest import equivalent, stages_of
+from support.by_manifest import equivalent, random_mask, stages_of
 
 UNITS = {"kHz": 1e3, "MHz": 1e6, "dB": 1.0}
 # The most products a sample, and multipliers, that the best known cascades of these specs take.
@@ -124,3 +124,25 @@ def test_the_down_converters_spurs_are_under_90_db(repository, tmp_path):
     lines = np.abs(np.fft.fft(given[-1024:]))
     assert lines.argmax() == 8
     assert 20 * np.log10(np.delete(lines, 8).max() / lines[8]) < -90
+
+
+@pytest.mark.regress
+@pytest.mark.parametrize(
+    "seed", [seed for seed in range(200, 240) if random_mask(seed)["filter"]["factor"] < 130]
+)
+def test_a_random_converter_passes_in_a_random_shell(seed, tmp_path):
+    spec, rng = random_mask(seed), np.random.default_rng(seed)
+
+    def pick(*choices):
+        return choices[rng.integers(len(choices))]
+
+    spec["filter"] |= pick({}, {"if_frequency": pick(0.25, 0.2, -0.1234567), "tunable": pick(True, False)})
+    spec["input"]["bits"], spec["core"]["channels"] = pick(1, 8, 16, 24), pick(1, 1, 2, 3)
+    spec["interface"] = {
+        "flow": pick("valid", "backpressure"),
+        "reset": pick("active_low", "active_high"),
+        "control": pick("ports", "axi4_lite"),
+        "tlast": spec["core"]["channels"] == 1 and pick(True, False),
+    }
+    result = tapwright.run(spec, tmp_path)
+    assert result.passed, str(result)
