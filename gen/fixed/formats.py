@@ -79,6 +79,11 @@ class OutputFormat(Format):
     rounding: Rounding = "half_even"
     overflow: Overflow = "saturate"
 
+    @property
+    def is_pdm(self) -> bool:
+        """Only an input can be."""
+        return False
+
 
 def plain(word: Format) -> Format:
     """Return the format without its rounding and overflow rules, as the next stage's input takes it."""

@@ -58,7 +58,9 @@ def test_one_lsb_in_a_wide_tap_shows_in_a_narrow_output(core):
 
 
 @pytest.mark.icarus
-@pytest.mark.parametrize("stage", ["filter", "burst", "mti"])
+@pytest.mark.parametrize(
+    "stage", ["filter", *(pytest.param(name, marks=pytest.mark.regress) for name in ("burst", "mti"))]
+)
 def test_one_lsb_in_any_stage_shows_at_the_end_of_a_narrow_chain(stage):
     spec = {**SPECS["chain"], "name": "chain", "coefficients": {"method": "round"}, "output": {"bits": 6}}
     datapath = resolve(parse_spec(spec | {"mti": spec["mti"] | {"bits": 18}})).datapath
@@ -100,7 +102,7 @@ def test_the_bias_of_floor_is_measured():
         "overflow",
         "m_axis_tlast",
         "m_axis_tuser",
-        "burst_weak",
+        pytest.param("burst_weak", marks=pytest.mark.regress),
         pytest.param("burst_valid", marks=pytest.mark.regress),
     ],
 )

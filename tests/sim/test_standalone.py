@@ -130,7 +130,8 @@ def test_a_tap_one_lsb_off_fails(tmp_path, plain_python, own_cache, runner, simu
     assert "expected m_axis_tdata = " in printed
 
 
-@pytest.mark.parametrize("runner", ["make", pytest.param("pytest", marks=pytest.mark.regress)])
+@pytest.mark.regress
+@pytest.mark.parametrize("runner", ["make", "pytest"])
 def test_a_bench_of_the_first_release_runs_with_verilators_folder_on_path(tmp_path, plain_python, runner):
     folder = unpack("stream", tmp_path)
     # As the manual says to do where the cache's path has a space.

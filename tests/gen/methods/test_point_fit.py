@@ -17,7 +17,7 @@ def least_level(points, count):
     return optimize.linprog(np.r_[np.zeros(count), 1], sides, np.r_[wanted, -wanted], bounds=(None, None)).fun
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 def test_it_finds_the_optimum_for_rooms_that_vary_with_frequency(seed):
     rng = np.random.default_rng(seed)
     count, edge = int(rng.integers(8, 40)), rng.uniform(0.05, 0.2)

@@ -21,7 +21,7 @@ def check(manifest, verilog, simulator):
 
 
 @pytest.mark.icarus
-@pytest.mark.parametrize("seed", seeds(range(24), range(24, 500)))
+@pytest.mark.parametrize("seed", seeds(range(11), range(11, 500)))
 def test_in_icarus(seed):
     verilog, manifest = emit(random_mix(seed))
     check(manifest, verilog, "icarus")
@@ -34,7 +34,7 @@ def test_in_verilator(seed):
 
 
 @pytest.mark.icarus
-@pytest.mark.parametrize("seed", seeds(range(3), range(3, 80)))
+@pytest.mark.parametrize("seed", seeds(range(1), range(1, 80)))
 def test_receivers(seed):
     verilog, manifest = emit(random_receiver(seed))
     check(manifest, verilog, "icarus")

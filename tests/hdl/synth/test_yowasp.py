@@ -47,6 +47,7 @@ def start(tmp_path, name):
     return subprocess.Popen([sys.executable, "-c", RUN, tmp_path / name], env=environment, process_group=0)
 
 
+@pytest.mark.regress
 def test_staggered_first_runs_write_the_machine_code_once(tmp_path):
     """A second write is what kills the processes that have the file mapped."""
     runs = [start(tmp_path, "first"), start(tmp_path, "at once")]

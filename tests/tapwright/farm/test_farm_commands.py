@@ -61,6 +61,7 @@ def test_specs(tmp_path):
     assert {path: path.read_bytes() for path in built_remotely} == built_remotely
 
 
+@pytest.mark.regress
 def test_sweep_points(tmp_path):
     Path("samples.csv").write_text("0.3\n-0.7\n0.2\n" * 50)
     command = ["sweep", "tiny.toml", "--coefficient-bits", "6:8", "--input", "samples.csv", "--json"]
