@@ -5,26 +5,24 @@ Figures are computed for each of the `variants` of the taps, and the limits appl
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from tapwright.gen.errors import located
-from tapwright.gen.figures import Figure, Plot
+from tapwright.gen.figures import Figure
 from tapwright.gen.fixed.datapath import Datapath
 from tapwright.gen.fixed.stage import Stage
-from tapwright.gen.loss.assessment import Assessment, Comparison, Overlay, Requirement
-from tapwright.gen.loss.cascade_figures import joint_figures, stage_listing, whole_figures
-from tapwright.gen.loss.cascade_plots import stage_plots, whole_plots
+from tapwright.gen.loss.assessment import Assessment, Comparison, Requirement
+from tapwright.gen.loss.cascade.cascade_figures import joint_figures, stage_listing, whole_figures
+from tapwright.gen.loss.cascade.products import products_by_stage
 from tapwright.gen.loss.noise import budget, noise_figures
-from tapwright.gen.loss.products import products_by_stage
+from tapwright.gen.loss.overlays import WHOLE, overlays
 from tapwright.gen.loss.requirements import required
 from tapwright.gen.loss.response_figures import (
     band_requirements,
     design_requirements,
-    error_plot,
     figure_requirements,
     response_figures,
 )
@@ -47,8 +45,6 @@ from tapwright.gen.spec.tables import LEEWAY_DB
 
 __all__ = ["Assessment", "Variant", "assess", "compare", "mask_requirements", "measure", "requirements"]
 
-_WHOLE = "cascade"  # stands for a stage's name, in what is said of all of them
-
 
 def assess(resolved: Resolved) -> Assessment:
     """Gather every figure, limit, plot, note and warning that needs no simulator."""
@@ -66,7 +62,7 @@ def assess(resolved: Resolved) -> Assessment:
     return Assessment(
         figures=compare(resolved),
         requirements=requirements(resolved),
-        plots=(*_whole_overlays(resolved), *_stage_overlays(resolved)),
+        plots=overlays(resolved),
         listings=(
             format_listing(resolved),
             *((stage_listing(resolved.datapath), *cascade.listings) if cascade else ()),
@@ -133,9 +129,7 @@ def mask_requirements(resolved: Resolved, variant: Variant = "fixed") -> list[Re
     """The limits on the one filter that a cascade equals."""
     if not (resolved.cascade and resolved.cascade.bands):
         return []
-    whole = whole_response(resolved, variant)
-    held = band_requirements(resolved.cascade.bands_table, [whole.levels])
-    return [replace(limit, label=limit.label + whole.which_set) for limit in held]
+    return band_requirements(resolved.cascade.bands_table, [whole_response(resolved, variant).levels])
 
 
 def _staged_figures(resolved: Resolved, variant: Variant) -> list[tuple[str, Figure]]:
@@ -151,7 +145,7 @@ def _staged_figures(resolved: Resolved, variant: Variant) -> list[tuple[str, Fig
             found.setdefault(figure.key, (stage.name, figure))
 
     def add_for_all(figures: Iterable[Figure]) -> None:
-        name = _WHOLE if in_cascade else datapath.first.name
+        name = WHOLE if in_cascade else datapath.first.name
         found.update({figure.key: (name, figure) for figure in figures if figure.key not in found})
 
     in_cascade = resolved.cascade is not None
@@ -197,12 +191,10 @@ def _work_figures(resolved: Resolved) -> Iterator[Figure]:
     datapath = resolved.datapath
     if resolved.cascade:
         yield from (cascade_headroom(datapath), *joint_figures(datapath))
-    if resolved.cascade or (
-        datapath.core.kind == "stream" and datapath.core.decimate * datapath.core.interpolate > 1
-    ):
-        yield Figure(
-            "products_per_sample", "Products a sample", sum(products_by_stage(datapath)), "", "lower"
-        )
+    core = datapath.core
+    if resolved.cascade or (core.kind == "stream" and core.decimate * core.interpolate > 1):
+        products = sum(products_by_stage(datapath))
+        yield Figure("products_per_sample", "Products a sample", products, "", "lower")
 
 
 def _search_figures(resolved: Resolved) -> Iterator[Figure]:
@@ -248,52 +240,3 @@ def _sqnr_given_up(resolved: Resolved, designed: DesignedFilter) -> Iterator[str
     figures = f"{fixed[worst]:.1f} dB, where rounding has {rounded[worst]:.1f} dB"
     whose += f" of set {worst}" * (len(fixed) > 1)
     yield f"The {whose} give up SQNR {reason}: {figures}."
-
-
-def _whole_overlays(resolved: Resolved) -> Iterator[Overlay]:
-    if resolved.cascade:
-        rate, searched = resolved.datapath.sample_rate, any(map(_is_searched, resolved.filters))
-        yield from _overlays(
-            lambda variant: whole_plots(whole_response(resolved, variant), rate), searched, _WHOLE, ""
-        )
-        for plot in stage_plots(whole_response(resolved, "fixed"), rate):
-            yield Overlay(plot.key, None, None, plot, _WHOLE)
-
-
-def _stage_overlays(resolved: Resolved) -> Iterator[Overlay]:
-    rate = resolved.spec.context.sample_rate
-    for stage in resolved.datapath.stages:
-        title = f"{stage.title}: " * (resolved.cascade is not None)
-        for plot in model_of(stage).plots(rate):
-            yield Overlay(f"{stage.name}_{plot.key}", None, None, plot, stage.name)
-        rate = rate and rate * stage.core.interpolate
-        for designed in map(resolved.designed, stage.filters):
-            name, plots = designed.filter.name, partial(_filter_plots, designed, rate, title)
-            yield from _overlays(
-                plots, _is_searched(designed), name, f"{name}_" * (not designed.filter.is_main)
-            )
-        rate = rate and rate / stage.core.decimate
-
-
-def _filter_plots(
-    designed: DesignedFilter, tap_rate: float | None, title: str, variant: Variant
-) -> list[Plot]:
-    weights = at_design_scale(designed, variant)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        drawn = list(designed.design.plots(weights))
-    if variant != "float" and designed.filter.is_main:
-        drawn += error_plot(designed, weights, tap_rate)
-    return [replace(plot, title=title + plot.title) for plot in drawn]
-
-
-def _is_searched(designed: DesignedFilter) -> bool:
-    return not np.array_equal(values_of(designed, "rounded"), values_of(designed, "fixed"))
-
-
-def _overlays(
-    plots: Callable[[Variant], Iterable[Plot]], searched: bool, stage: str, prefix: str
-) -> Iterator[Overlay]:
-    ideal = {plot.key: plot for plot in plots("float")}
-    rounded = {plot.key: plot for plot in plots("rounded")} if searched else {}
-    for plot in plots("fixed"):
-        yield Overlay(prefix + plot.key, ideal.get(plot.key), rounded.get(plot.key), plot, stage)

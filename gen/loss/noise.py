@@ -17,7 +17,7 @@ from tapwright.gen.figures import Figure
 from tapwright.gen.fixed.datapath import Datapath
 from tapwright.gen.fixed.formats import Format, Rounding
 from tapwright.gen.fixed.stage import Stage
-from tapwright.gen.loss.whole_response import journey_of
+from tapwright.gen.loss.cascade.whole_response import journey_of
 from tapwright.gen.methods.multirate.hops import Journey, white_noise_powers
 from tapwright.gen.model.kinds import model_of
 from tapwright.gen.model.stage_model import Noise, Weighing

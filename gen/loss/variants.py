@@ -14,7 +14,7 @@ import numpy as np
 
 from tapwright.gen.fixed.fixed_filter import FixedFilter
 from tapwright.gen.fixed.formats import Weights, from_components, to_components
-from tapwright.gen.loss.whole_response import WholeResponse
+from tapwright.gen.loss.cascade.whole_response import WholeResponse
 from tapwright.gen.model.stage_model import Weighing
 from tapwright.gen.spec.resolved import DesignedFilter, Resolved
 

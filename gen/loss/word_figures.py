@@ -11,7 +11,7 @@ from tapwright.gen.fixed.datapath import Datapath
 from tapwright.gen.fixed.fixed_filter import FixedFilter
 from tapwright.gen.fixed.formats import Format, narrowed_bits
 from tapwright.gen.fixed.stage import Stage
-from tapwright.gen.loss.worst_output import worst_sums
+from tapwright.gen.loss.cascade.worst_output import worst_sums
 from tapwright.gen.model.kinds import model_of
 from tapwright.gen.spec.resolved import DesignedFilter, Resolved
 

@@ -11,7 +11,7 @@ from tapwright.gen.fixed.core import Core
 from tapwright.gen.fixed.fixed_filter import FixedFilter
 from tapwright.gen.fixed.formats import Format, Weights
 from tapwright.gen.fixed.stage import Stage
-from tapwright.gen.loss.whole_response import WholeResponse
+from tapwright.gen.loss.cascade.whole_response import WholeResponse
 from tapwright.gen.methods.in_band import gain_for, in_band_signal
 from tapwright.gen.methods.response import decibels
 from tapwright.gen.spec.resolved import Resolved

@@ -9,8 +9,8 @@ import numpy as np
 
 from tapwright.gen.fixed.datapath import Datapath
 from tapwright.gen.fixed.formats import narrowed_bits
+from tapwright.gen.loss.cascade.worst_output import is_reached
 from tapwright.gen.loss.word_figures import can_overflow, cascade_headroom
-from tapwright.gen.loss.worst_output import is_reached
 from tapwright.gen.spec.resolved import DesignedFilter
 from tapwright.gen.spec.tables import OutputTable
 

@@ -3,7 +3,7 @@
 import random
 from dataclasses import replace
 
-from tapwright.gen.assemble.mixing import mixer_from
+from tapwright.gen.assemble.cascade.mixing import mixer_from
 from tapwright.gen.errors import InputError
 from tapwright.gen.fixed.core import Core
 from tapwright.gen.fixed.datapath import Datapath

@@ -48,20 +48,17 @@ def choose_stages(spec: Spec) -> Choice:
         check_mask(keys, mask)
     whole, _ = whole_core(spec, *((keys.factor, 1) if rises else (1, keys.factor)))
     mixes, keeps_q = keys.if_frequency is not None, spec.output.complex is not False
-    has_q = (
-        (spec.input.complex and (keeps_q or mixes)) if rises else ((spec.input.complex or mixes) and keeps_q)
-    )
-    found = Search(mask, whole, 1 + bool(has_q), spec.input.bits, keys.cic).candidates()
+    # The filters lie before an up-converter's mixer, and after a down-converter's.
+    is_given, is_needed = spec.input.complex or (mixes and not rises), keeps_q or (mixes and rises)
+    found = Search(mask, whole, 1 + (is_given and is_needed), spec.input.bits, keys.cic).candidates()
     if not found:
         raise no_stages(keys, mask, rate, whole.samples_per_clock)
     designed, way = [each for each in found if each.designed], "interpolate" if rises else "decimate"
-    cheapest = [f"The stages are the cheapest of {len(designed)} designs that meet the mask."] * (
-        len(designed) > 1
-    )
-    notes = (*curve_notes(mask.bands), *cheapest)
-    warnings = tuple(
-        mask_warnings(keys, mask, rate, rises, is_real=not (keeps_q if rises else spec.input.complex))
-    )
+    notes = curve_notes(mask.bands)
+    if len(designed) > 1:
+        notes += (f"The stages are the cheapest of {len(designed)} designs that meet the mask.",)
+    is_real = not (keeps_q if rises else spec.input.complex)
+    warnings = tuple(mask_warnings(keys, mask, rate, rises, is_real))
 
     def choice(index: int) -> Choice:
         tables = [*_mixer(keys, mask, rate, rises), *_tables(found[index].parts, way)][:: -1 if rises else 1]
@@ -75,10 +72,8 @@ def choose_stages(spec: Spec) -> Choice:
 
 
 def _keys_at_the_high_rate(spec: Spec, rises: bool) -> tuple[decimator.Keys, float | None]:
-    table, rate = (
-        {key: value for key, value in spec.filter.items() if key != "kind"},
-        spec.context.sample_rate,
-    )
+    table = {key: value for key, value in spec.filter.items() if key != "kind"}
+    rate = spec.context.sample_rate
     if rate and rises and "factor" in table:
         rate *= validate(decimator.FactorKeys, {"factor": table["factor"]}, spec.context).factor
     return validate(decimator.Keys, table, replace(spec.context, sample_rate=rate)), rate
@@ -105,33 +100,27 @@ def _mixer(keys: decimator.Keys, mask: Mask, rate: float | None, rises: bool) ->
     if rate:
         frequency = "-" * (float(frequency) < 0) + hertz(abs(float(frequency)))
     sfdr_db = keys.sfdr or min(max(mixer.SFDR_DB, math.ceil(mask.depth_db(0) - 1e-6)), 130)
-    yield {"kind": "mixer", "frequency": frequency, "sfdr": f"{sfdr_db:g} dB"} | (
-        {"tunable": True} if keys.tunable else {}
-    )
+    tuning = {"tunable": True} if keys.tunable else {}
+    yield {"kind": "mixer", "frequency": frequency, "sfdr": f"{sfdr_db:g} dB", **tuning}
 
 
 def _tables(parts: Sequence[Part], way: str) -> Iterator[dict[str, Any]]:
     for index, part in enumerate(parts):
         flattens = part.kind == "equiripple" and index == len(parts) - 1 == 1 and parts[0].kind == "cic"
-        table: dict[str, Any] = {"kind": "cic_compensator" if flattens else part.kind}
-        yield (
-            table
-            | ({"order": part.size} if part.kind == "cic" else {})
-            | ({way: part.factor} if part.factor > 1 else {})
-        )
+        order = {"order": part.size} if part.kind == "cic" else {}
+        change = {way: part.factor} if part.factor > 1 else {}
+        yield {"kind": "cic_compensator" if flattens else part.kind, **order, **change}
 
 
 def _described(parts: Sequence[Part], rises: bool) -> str:
-    def one(part: Part) -> str:
-        what = {"cic": f"a CIC of order {part.size}", "halfband": f"a {part.size}-tap half-band"}.get(
-            part.kind, f"{part.size} taps"
-        )
-        return what + f" by {part.factor}" * (part.factor > 1)
-
-    return ", then ".join(map(one, parts[:: -1 if rises else 1]))
+    phrases = {"cic": "a CIC of order {}", "halfband": "a {}-tap half-band", "equiripple": "{} taps"}
+    said = [phrases[part.kind].format(part.size) + f" by {part.factor}" * (part.factor > 1) for part in parts]
+    return ", then ".join(said[:: -1 if rises else 1])
 
 
 def _listing(found: Sequence[Candidate], chosen: int, rises: bool) -> Listing:
+    statuses = ["misses in fixed point"] * chosen + ["chosen"]
+    statuses += ["designed" if each.designed else "estimated" for each in found[chosen + 1 :]]
     rows = tuple(
         (
             _described(each.parts, rises),
@@ -139,15 +128,9 @@ def _listing(found: Sequence[Candidate], chosen: int, rises: bool) -> Listing:
             round(each.products, 3),
             each.adder_bits,
             round(each.cost, 2),
-            "misses in fixed point"
-            if index < chosen
-            else "chosen"
-            if index == chosen
-            else "designed"
-            if each.designed
-            else "estimated",
+            status,
         )
-        for index, each in enumerate(found)
+        for each, status in zip(found, statuses, strict=True)
     )
     columns = ("Stages", "Multipliers", "Products a sample", "CIC adder bits", "Cost", "Status")
     return Listing("Candidates, in float and without any mixer", columns, rows)

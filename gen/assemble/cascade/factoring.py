@@ -17,7 +17,7 @@ from tapwright.gen.errors import InputError
 from tapwright.gen.fixed.cic import boxcars
 from tapwright.gen.fixed.core import Core
 from tapwright.gen.fixed.pace import cores_in_a_row, pace, period
-from tapwright.gen.loss.products import folded_products
+from tapwright.gen.loss.cascade.products import folded_products
 from tapwright.gen.methods.multirate.chain import Link
 from tapwright.gen.methods.multirate.duties import Slot
 from tapwright.gen.methods.multirate.estimates import Mask
@@ -76,10 +76,9 @@ class Search:
                 if parts and (costed := self._costed(parts)):
                     found = sorted([*found, replace(costed, designed=True)], key=lambda each: each.cost)
         shapes = {_shape(each) for each in found}
-        others = sorted((each for each in leaders if _shape(each) not in shapes), key=lambda each: each.cost)
-        return found + [
-            each for each in others if found and each.cost > found[0].cost and len(each.parts) <= 3
-        ]
+        others = [each for each in leaders if _shape(each) not in shapes and len(each.parts) <= 3]
+        dearer = (each for each in others if found and each.cost > found[0].cost)
+        return found + sorted(dearer, key=lambda each: each.cost)
 
     @property
     def _factor(self) -> int:
@@ -129,11 +128,11 @@ class Search:
         adders and the filters' memory count for a little.
         """
         rises = self.whole.interpolate > 1
+        changes = (
+            [(part.factor, 1) for part in parts[::-1]] if rises else [(1, part.factor) for part in parts]
+        )
         try:
-            cores = cores_in_a_row(
-                self.whole,
-                [(part.factor, 1) if rises else (1, part.factor) for part in parts[:: -1 if rises else 1]],
-            )
+            cores = cores_in_a_row(self.whole, changes)
         except InputError:
             return None
         multipliers, products, adder_bits, stride = 0, 0.0, 0, 1
@@ -144,9 +143,8 @@ class Search:
             products += part.products / stride
             if part.kind == "cic":
                 bits = self.input_bits + math.ceil(part.size * math.log2(part.factor))
-                adder_bits = (
-                    2 * part.size * bits * self.rails * max(core.samples_per_clock, core.output_lanes)
-                )
+                lanes = max(core.samples_per_clock, core.output_lanes)
+                adder_bits = 2 * part.size * bits * self.rails * lanes
         stored = sum(part.size for part in parts if part.kind != "cic") * self.rails
         cost = multipliers + products * self.rails + adder_bits / _ADDER_BITS + stored / _STORED_SAMPLES
         return Candidate(parts, multipliers, products, adder_bits, cost)
@@ -165,16 +163,13 @@ class Search:
     def _fitted(
         self, parts: tuple[Part, ...], given: tuple[Link, ...], stride: int = 1
     ) -> tuple[Part, ...] | None:
-        slots = []
+        slots, frugal = [], self.whole.interpolate == 1
         for part in parts:
-            slots.append(
-                Slot(stride, part.factor, part.kind == "halfband", frugal=self.whole.interpolate == 1)
-            )
+            slots.append(Slot(stride, part.factor, part.kind == "halfband", frugal=frugal))
             stride *= part.factor
         joint = JointFit(self.mask, given, slots)
-        if (lengths := joint.shortest(MARGINS_DB[0])) is None or joint.excess_db(lengths) > -MARGINS_DB[
-            0
-        ] / 3:
+        lengths = joint.shortest(MARGINS_DB[0])
+        if lengths is None or joint.excess_db(lengths) > -MARGINS_DB[0] / 3:
             return None
         taps = [fitted.taps for fitted in joint.at(lengths)]
         return tuple(

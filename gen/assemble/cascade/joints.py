@@ -16,9 +16,9 @@ from tapwright.gen.errors import InputError, located
 from tapwright.gen.fixed.core import Core
 from tapwright.gen.fixed.formats import Format, plain
 from tapwright.gen.fixed.stage import Stage
+from tapwright.gen.loss.cascade.whole_response import journey_of
+from tapwright.gen.loss.cascade.worst_output import worst_sums
 from tapwright.gen.loss.noise import rounding_error
-from tapwright.gen.loss.whole_response import journey_of
-from tapwright.gen.loss.worst_output import worst_sums
 from tapwright.gen.methods.multirate.hops import white_noise_powers
 from tapwright.gen.spec.tables import OutputTable
 

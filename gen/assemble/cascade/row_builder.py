@@ -20,7 +20,7 @@ from tapwright.gen.design import Design
 from tapwright.gen.errors import InputError
 from tapwright.gen.fixed.datapath import Datapath
 from tapwright.gen.fixed.stage import Stage
-from tapwright.gen.loss.whole_response import WholeResponse, journey_of
+from tapwright.gen.loss.cascade.whole_response import WholeResponse, journey_of
 from tapwright.gen.methods.multirate.duties import Slot
 from tapwright.gen.methods.multirate.estimates import Mask
 from tapwright.gen.methods.multirate.hops import Journey
@@ -36,7 +36,7 @@ class RowBuilder:
     """`cascade` has the mask, if there is one."""
 
     def __init__(self, spec: Spec, steps: Sequence[Step], cascade: Cascade) -> None:
-        _check_controls(spec, steps)
+        _check_controls(spec, steps, cascade)
         self._steps, self._cascade = list(steps), cascade
         self._cores, self._notes = row_cores(spec, steps)
         self._shell = choose_shell(spec, self._cores[0])
@@ -156,7 +156,12 @@ def _check_journey(journey: Journey, cascade: Cascade) -> None:
         )
 
 
-def _check_controls(spec: Spec, steps: Sequence[Step]) -> None:
+def _check_controls(spec: Spec, steps: Sequence[Step], cascade: Cascade) -> None:
+    if cascade.bands and isinstance(steps[0], FilterStep) and steps[0].coefficients.sets > 1:
+        raise InputError(
+            "a mask is for one response, and the first stage has several sets. Give each set its own bands.",
+            "require.bands",
+        )
     if spec.coefficients.reloadable and [step for step in steps if isinstance(step, FilterStep)] != [
         steps[0]
     ]:

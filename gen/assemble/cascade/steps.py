@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from tapwright.gen.assemble.cascade.mixing import mixer_from
 from tapwright.gen.assemble.fixing import filter_from, size_output
 from tapwright.gen.assemble.lone_filter import resolve_filter
-from tapwright.gen.assemble.mixing import mixer_from
 from tapwright.gen.assemble.wordlength import Progress, UnmetLimits
 from tapwright.gen.design import Design
 from tapwright.gen.designers import cic, mixer

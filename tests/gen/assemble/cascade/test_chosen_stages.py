@@ -67,6 +67,13 @@ def test_an_unusual_mask_is_met(factor, bands):
     assert max(misses(tapwright.design(spec(factor, bands)), bands)) <= 0
 
 
+def test_a_cic_alone_is_chosen_where_it_is_flat_enough():
+    bands = [band(0, 0.001, 1, ripple=0.5), band(0.0615, 0.0635, 0, attenuation=60)]
+    result = tapwright.design(spec(bands=bands))
+    assert kinds(result) == ["cic"]
+    assert max(misses(result, bands)) <= 0
+
+
 def test_the_cic_key_is_obeyed_and_the_default_is_no_dearer_than_either():
     results = {cic: tapwright.design(spec(cic=cic)) for cic in (True, False, None)}
     assert "cic" in kinds(results[True])

@@ -200,6 +200,10 @@ def test_automatic_widths_are_the_fewest_that_meet_a_limit_on_the_whole():
         (row(TAPS, TAPS | {"sets": [{}]}), r"stage\[1\].sets: only the first"),
         (row(TAPS | {"output_bits": 10}, output={"bits": 12}), r"stage\[0\].output_bits: "),
         (row(TAPS, TAPS, coefficients={"reloadable": True}), "coefficients.reloadable: "),
+        (
+            row({"kind": "taps", "values": [[1, 2], [2, 1]]}, TAPS, require={"bands": MASK}),
+            "require.bands: .*sets",
+        ),
         (row(TAPS, TAPS, output={"complex": True}), "output.complex: "),
         (row(TAPS, core={"kind": "range_bins"}), "core.kind: "),
         (row(TAPS, mti={}), "mti: "),

@@ -9,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from tapwright.gen.figures import Plot
-from tapwright.gen.loss.cascade_figures import folding_factor
-from tapwright.gen.loss.whole_response import WholeResponse
+from tapwright.gen.loss.cascade.cascade_figures import folding_factor
+from tapwright.gen.loss.cascade.whole_response import WholeResponse
 from tapwright.gen.methods.bands.band_figures import passbands_of
 from tapwright.gen.methods.multirate.chain import Chain, main_band
 from tapwright.gen.methods.multirate.chain_plots import depth_range, mask_plots, span_plot, strongest_fold

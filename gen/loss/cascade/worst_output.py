@@ -9,7 +9,7 @@ from fractions import Fraction
 import numpy as np
 
 from tapwright.gen.fixed.stage import Stage
-from tapwright.gen.loss.whole_response import journey_of
+from tapwright.gen.loss.cascade.whole_response import journey_of
 from tapwright.gen.methods.response import phasors
 
 _Range = tuple[float, float]

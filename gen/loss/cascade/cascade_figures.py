@@ -10,9 +10,9 @@ from functools import lru_cache
 from tapwright.gen.design import Band
 from tapwright.gen.figures import Figure, Listing, hertz
 from tapwright.gen.fixed.datapath import Datapath
+from tapwright.gen.loss.cascade.products import products_by_stage
+from tapwright.gen.loss.cascade.whole_response import WholeResponse, journey_of
 from tapwright.gen.loss.noise import rounding_power
-from tapwright.gen.loss.products import products_by_stage
-from tapwright.gen.loss.whole_response import WholeResponse, journey_of
 from tapwright.gen.methods.bands.band_figures import level_figures, passbands_of
 from tapwright.gen.methods.multirate.chain import Chain, main_band
 from tapwright.gen.methods.multirate.chain_plots import strongest_fold

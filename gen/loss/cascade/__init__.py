@@ -1,0 +1,1 @@
+"""What is measured on a cascade as a whole. Start with `whole_response`, the one filter that it equals."""
