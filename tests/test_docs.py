@@ -18,6 +18,7 @@ from support.front_door import shell
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+SLOW = ("fixed-point", "radar", "synthesis", "recordings")
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 
@@ -28,7 +29,11 @@ def blocks(page):
 
 def with_marks(page):
     needs_icarus = any("icarus" in code for _, code in blocks(page))
-    return pytest.param(page, id=page.stem, marks=[pytest.mark.icarus] * needs_icarus)
+    return pytest.param(
+        page,
+        id=page.stem,
+        marks=[pytest.mark.icarus] * needs_icarus + [pytest.mark.regress] * (page.stem in SLOW),
+    )
 
 
 @pytest.mark.parametrize("page", [with_marks(page) for page in PAGES if blocks(page)])

@@ -75,7 +75,7 @@ def test_one_lsb_in_any_stage_shows_at_the_end_of_a_narrow_chain(stage):
     )
 
 
-@pytest.mark.parametrize("simulator", ["verilator", "icarus"])
+@pytest.mark.parametrize("simulator", ["verilator", pytest.param("icarus", marks=pytest.mark.regress)])
 def test_words_past_64_bits_on_a_bus_past_8192(simulator):
     core = Core("mti", bins=2, channels=40)
     verilog, manifest = emit(datapath_of([2**40 + 3, -(2**39)], core, bits=42, input=Format(64, 63, True)))

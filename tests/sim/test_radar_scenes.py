@@ -33,7 +33,7 @@ def verilog_of(resolved):
     return run
 
 
-@pytest.mark.parametrize("mti", [{}, {"pulses": 5, "bits": 14}])
+@pytest.mark.parametrize("mti", [{}, pytest.param({"pulses": 5, "bits": 14}, marks=pytest.mark.regress)])
 def test_a_target_under_full_scale_clutter_is_within_1_db_of_float(mti):
     resolved = receiver(output={"bits": 24}, mti=mti, scene=STRONG_CLUTTER)
     result = measure_scene(resolved, verilog_of(resolved))

@@ -114,7 +114,7 @@ def test_stored_vectors_pass_in_a_shell(tmp_path, plain_python, name):
         ("pytest", "icarus"),
         # Each of these compiles Verilator's runtime, as a user's first run does.
         pytest.param("make", "verilator", marks=pytest.mark.regress),
-        ("pytest", "verilator"),
+        pytest.param("pytest", "verilator", marks=pytest.mark.regress),
     ],
 )
 def test_a_tap_one_lsb_off_fails(tmp_path, plain_python, own_cache, runner, simulator):

@@ -55,6 +55,7 @@ def gain_over_frequency(core, carrier_hz, band_hz):
     return db(np.abs(beam[:, 32:]).mean(axis=1) / 0.9)
 
 
+@pytest.mark.regress
 def test_the_broadband_arrays_gain_over_frequency(example):
     phase_only = gain_over_frequency(example("broadband_array", 600e6, taps=1), 3e9, 500e6)
     half_step = np.pi / 2 * np.sin(np.radians(50)) * SHARES * 500e6 / 3e9

@@ -12,9 +12,21 @@ from tapwright.gen.designers import KINDS
 from support.front_door import cli, write_spec
 
 EXAMPLES = sorted(Path(__file__).resolve().parents[2].glob("examples/*.toml"))
+# The release's tests build its own examples, and the cascades' tests have their like.
+QUICK = (
+    "decimate_100",
+    "gsm_channel",
+    "down_converter",
+    "cic_chain",
+    "dac_droop",
+    "rrc_transmit",
+    "minimum_phase",
+    "magnetron_rx",
+)
+CASES = [pytest.param(path, marks=[pytest.mark.regress] * (path.stem not in QUICK)) for path in EXAMPLES]
 
 
-@pytest.fixture(params=[*EXAMPLES, *KINDS], ids=lambda each: getattr(each, "stem", f"new {each}"))
+@pytest.fixture(params=[*CASES, *KINDS], ids=lambda each: getattr(each, "stem", f"new {each}"))
 def spec(request, tmp_path):
     if isinstance(request.param, Path):
         return request.param

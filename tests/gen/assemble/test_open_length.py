@@ -28,6 +28,7 @@ def passes_soundly(spec, taps, **keys):
     return meets_bands(found.values[0], spec["filter"]["bands"]) and given_up(found) <= 6
 
 
+@pytest.mark.regress
 def test_a_length_that_passes_only_in_float_grows_to_the_least_that_passes_in_fixed_point():
     spec = open_lowpass(96, (0.1, 0.15))
     result = tapwright.design(spec)
@@ -125,8 +126,8 @@ def test_a_sweep_gives_each_width_the_length_that_a_build_would():
 @pytest.mark.parametrize(
     ("seed", "longest"),
     [
-        *((seed, 40) for seed in range(6)),
-        *(pytest.param(seed, 300, marks=pytest.mark.regress) for seed in range(6, 306)),
+        *((seed, 40) for seed in range(2)),
+        *(pytest.param(seed, 300, marks=pytest.mark.regress) for seed in range(2, 306)),
     ],
 )
 def test_an_ordinary_spec_passes_or_is_refused_with_a_word_length_that_does(seed, longest):

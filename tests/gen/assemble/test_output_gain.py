@@ -162,7 +162,10 @@ RECEIVER = {
 
 
 @pytest.mark.parametrize("output", [{"bits": 20}, {"gain": 1}, {"gain": "-10 dB", "bits": 18}])
-@pytest.mark.parametrize("without", ["burst", "mti", None])
+@pytest.mark.parametrize(
+    "without",
+    [pytest.param("burst", marks=pytest.mark.regress), pytest.param("mti", marks=pytest.mark.regress), None],
+)
 def test_a_receivers_gain_is_that_of_a_target_at_the_best_doppler(without, output, tmp_path):
     result = tapwright.build(
         {key: RECEIVER[key] for key in RECEIVER if key != without}, tmp_path, output=output

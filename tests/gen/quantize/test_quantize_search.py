@@ -54,6 +54,7 @@ def test_kodeks_filters_match_or_beat_fquantizer(taps, bits, weight, published):
 @pytest.mark.parametrize(
     ("norm", "is_complex", "seed"), list(product(["peak", "squared"], [False, True], range(3)))
 )
+@pytest.mark.regress
 def test_the_highest_effort_proves_what_brute_force_finds(norm, is_complex, seed):
     random = np.random.default_rng(seed)
     parts = random.uniform(-0.8, 0.8, 6)

@@ -21,13 +21,13 @@ def check(manifest, verilog, simulator):
 
 
 @pytest.mark.icarus
-@pytest.mark.parametrize("seed", seeds(range(11), range(11, 500)))
+@pytest.mark.parametrize("seed", seeds(range(8), range(8, 500)))
 def test_in_icarus(seed):
     verilog, manifest = emit(random_mix(seed))
     check(manifest, verilog, "icarus")
 
 
-@pytest.mark.parametrize("seed", seeds(range(1000, 1006), range(1006, 1100)))
+@pytest.mark.parametrize("seed", seeds(range(1000, 1003), range(1003, 1100)))
 def test_in_verilator(seed):
     verilog, manifest = emit(random_mix(seed))
     check(manifest, verilog, "verilator")
@@ -47,6 +47,7 @@ def test_a_receiver_that_is_offered_input_too_fast_keeps_its_latency():
 
 
 @pytest.mark.parametrize("seed", seeds([2000], range(2001, 2012)))
+@pytest.mark.regress
 def test_through_amaranths_own_back_end(seed):
     """As the core is built inside a user's Amaranth design."""
     datapath = random_mix(seed)

@@ -42,6 +42,7 @@ def check(folder, verilog, manifest, target):
     return synthesis
 
 
+@pytest.mark.regress
 def test_packed_dsp_slices_equal_the_model_and_a_wrongly_packed_one_does_not(tmp_path):
     verilog, manifest = small_core("stream")
     synthesis = check(tmp_path, verilog, manifest, "xc7")

@@ -94,6 +94,7 @@ def test_fmax_is_the_median_seed_and_its_path_adds_up(tmp_path):
 
 
 @pytest.mark.parametrize(("target", "bits", "ns_a_bit"), [("ice40", 64, 0.2), ("ecp5", 128, 0.02)])
+@pytest.mark.regress
 def test_more_ports_than_pins_is_still_timed(tmp_path, target, bits, ns_a_bit):
     result = synthesize(design(tmp_path, ACCUMULATOR % bits), "total", target, seeds=1)
     assert f"{2 * bits + 1} port bits" in result.notes[0]

@@ -60,6 +60,7 @@ def test_staggered_first_runs_write_the_machine_code_once(tmp_path):
     assert (tmp_path / "writes").read_text() == "write\n"
 
 
+@pytest.mark.regress
 def test_a_first_run_that_is_killed_leaves_nothing_in_the_way(tmp_path):
     with start(tmp_path, "killed") as run:
         try:

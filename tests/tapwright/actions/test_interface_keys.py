@@ -72,6 +72,7 @@ def test_a_damaged_interface_in_a_manifest_is_refused(tmp_path, edit):
 
 
 @pytest.mark.ghdl
+@pytest.mark.regress
 def test_run_simulates_both_files_and_an_edit_to_the_vhdl_is_noticed(tmp_path):
     out = tmp_path / "out"
     ran = cli("run", write_spec(tmp_path, VHDL), "-o", out, "--samples", 200)
