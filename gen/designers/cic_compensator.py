@@ -12,7 +12,6 @@ from tapwright.gen.design import Band, Design, Level
 from tapwright.gen.designers import cic
 from tapwright.gen.errors import InputError
 from tapwright.gen.figures import Figure, Plot
-from tapwright.gen.fixed.cic import boxcars
 from tapwright.gen.fixed.formats import Weights
 from tapwright.gen.fixed.symmetry import Symmetry
 from tapwright.gen.methods.bands.band_figures import level_figures, noise_gain, passbands_of
@@ -31,7 +30,7 @@ from tapwright.gen.methods.bands.band_keys import (
 )
 from tapwright.gen.methods.in_band import tone
 from tapwright.gen.methods.linear_phase import LinearPhase
-from tapwright.gen.methods.multirate.chain import Chain, Link, slowed
+from tapwright.gen.methods.multirate.chain import Chain, Link, cic_link, slowed
 from tapwright.gen.methods.multirate.chain_plots import mask_plots
 from tapwright.gen.methods.multirate.duties import Slot
 from tapwright.gen.methods.multirate.estimates import Mask
@@ -88,7 +87,7 @@ def design(keys: Keys, context: Context) -> Design:
     )
     require_transitions(stated)
     bands = slowed(stated, rate)
-    droop = Link(boxcars(keys.cic.order, length).astype(float) / float(length) ** keys.cic.order)
+    droop = cic_link(keys.cic.order, length)
     _check(keys, stated, droop, context)
     spare = (
         idle_taps(keys.taps or 0, narrowest_transition(stated, LinearPhase(2)))

@@ -75,18 +75,18 @@ class BareOutlet(Outlet):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         m.d.comb += [self.output.valid.eq(self.write), Value.cast(self.output.payload).eq(self.payload)]
-        m.d.comb += self.room.eq(1)
+        m.d.comb += self.room.eq(self._has_room())
         return m
 
+    def _has_room(self) -> Value | int:
+        return 1
 
-class OpenOutlet(Outlet):
+
+class OpenOutlet(BareOutlet):
     """Only wires. Its room is its output's ``ready``, so what is under way when that falls still comes."""
 
-    def elaborate(self, platform: object) -> Module:
-        m = Module()
-        m.d.comb += [self.output.valid.eq(self.write), Value.cast(self.output.payload).eq(self.payload)]
-        m.d.comb += self.room.eq(self.output.ready)
-        return m
+    def _has_room(self) -> Value | int:
+        return self.output.ready
 
 
 class OutputBuffer(Outlet):

@@ -12,9 +12,8 @@ from tapwright.gen.fixed.cic import Cic
 from tapwright.gen.fixed.formats import Words, to_components
 from tapwright.gen.fixed.whole import ceil_div
 from tapwright.sim.stages.cic_wraps import longest_run, samples_to_wrap
-from tapwright.sim.stages.filter_inputs import cascade_sums
+from tapwright.sim.stages.filter_inputs import cascade_sums, placed
 from tapwright.sim.stimulus.hard_inputs import HardInputs
-from tapwright.sim.stimulus.placing import probing_inputs
 from tapwright.sim.stimulus.probes import Prober
 from tapwright.sim.stimulus.route import Route
 from tapwright.sim.stimulus.signals import Signals
@@ -29,10 +28,8 @@ class CicInputs(HardInputs[Cic]):
         yield from self._full_scale_dc(route)
         if signals.datapath.is_row:
             yield from cascade_sums(route, sums)
-        elif stage.span * stage.core.interleaved <= _LONGEST_PROBE and (
-            probes := Prober(sums, signals.rng).edges()
-        ):
-            yield from (Episode("ties and limits", beats) for beats in probing_inputs(signals, sums, probes))
+        elif stage.span * stage.core.interleaved <= _LONGEST_PROBE:
+            yield from placed(route, sums, {"ties and limits": Prober(sums, signals.rng).edges()})
 
     def _full_scale_dc(self, route: Route) -> Iterator[Episode]:
         stage, signals = self.stage, route.signals

@@ -62,7 +62,7 @@ class FilterInputs(HardInputs[FixedFilter]):
         exposing = prober.exposing()
         route.exposure[self.stage.name] = prober.exposure(exposing)
         groups = {"each tap": exposing, "extreme sums": prober.extremes(), "ties and limits": prober.edges()}
-        yield from _placed(route, self.stage, groups)
+        yield from placed(route, self.stage, groups)
 
     def _in_a_cascade(self, route: Route) -> Iterator[Episode]:
         search = TapSearch(route.stream, self.stage)
@@ -133,11 +133,12 @@ def cascade_sums(route: Route, stage: FixedFilter) -> Iterator[Episode]:
         extremes = sorted(prober.extremes(), key=lambda probe: probe.path.rows[probe.rail] @ probe.words)
         if len(extremes) > room:
             extremes = [extremes[0], extremes[-1]]
-        yield from _placed(route, stage, {"extreme sums": extremes, "ties and limits": prober.edges()[:room]})
+        yield from placed(route, stage, {"extreme sums": extremes, "ties and limits": prober.edges()[:room]})
     yield from tie_episodes(route.stream, stage)
 
 
-def _placed(route: Route, stage: FixedFilter, groups: dict[str, list[Probe]]) -> Iterator[Episode]:
+def placed(route: Route, stage: FixedFilter, groups: dict[str, list[Probe]]) -> Iterator[Episode]:
+    """The episodes for each named group of a first stage's probes."""
     for name, probes in groups.items():
         if probes:
             yield from (Episode(name, beats) for beats in probing_inputs(route.signals, stage, probes))

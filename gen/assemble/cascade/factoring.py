@@ -14,11 +14,10 @@ from typing import Literal
 from tapwright.gen import limits
 from tapwright.gen.assemble.cascade.settling import MARGINS_DB
 from tapwright.gen.errors import InputError
-from tapwright.gen.fixed.cic import boxcars
 from tapwright.gen.fixed.core import Core
 from tapwright.gen.fixed.pace import cores_in_a_row, pace, period
 from tapwright.gen.loss.cascade.products import folded_products
-from tapwright.gen.methods.multirate.chain import Link
+from tapwright.gen.methods.multirate.chain import Link, cic_link
 from tapwright.gen.methods.multirate.duties import Slot
 from tapwright.gen.methods.multirate.estimates import Mask
 from tapwright.gen.methods.multirate.joint_fit import JointFit
@@ -155,7 +154,7 @@ class Search:
             return self._fitted(parts, ())
         for order in range(parts[0].size, min(parts[0].size + 2, limits.MAX_CIC_ORDER) + 1):
             rate = parts[0].factor
-            droop = Link(boxcars(order, rate).astype(float) / float(rate) ** order)
+            droop = cic_link(order, rate)
             if (rest := self._fitted(parts[1:], (droop,), rate)) is not None:
                 return replace(parts[0], size=order), *rest
         return None

@@ -11,7 +11,7 @@ from tapwright.gen.design import Band
 from tapwright.gen.figures import Figure, Listing, hertz
 from tapwright.gen.fixed.datapath import Datapath
 from tapwright.gen.loss.cascade.products import products_by_stage
-from tapwright.gen.loss.cascade.whole_response import WholeResponse, journey_of
+from tapwright.gen.loss.cascade.whole_response import WholeResponse, journey_of, own_taps
 from tapwright.gen.loss.noise import rounding_power
 from tapwright.gen.methods.bands.band_figures import level_figures, passbands_of
 from tapwright.gen.methods.multirate.chain import Chain, main_band
@@ -80,16 +80,17 @@ def stage_listing(datapath: Datapath) -> Listing:
     return Listing("Stages and joints", (*columns, f"Rounding noise, dB from {against}"), tuple(rows))
 
 
-def _noise_shares(datapath: Datapath) -> list[float]:
+@lru_cache(maxsize=1)
+def _noise_shares(datapath: Datapath) -> tuple[float, ...]:
     """What each stage's rounding adds at the output, over what the input's own quantization leaves there."""
     gains, input = white_noise_powers(journey_of(datapath.stages)).gains, datapath.input
     word, gain = (datapath.output, 1.0) if input.is_pdm else (input, gains[0])
     floor = gain * word.components * 4.0**-word.fraction_bits / 12
     shares = []
     for stage, reach in zip(datapath.stages, gains[1:], strict=True):
-        noise = model_of(stage).noise(lambda filter: (filter.coefficients.ideal, filter.coefficients.values))
+        noise = model_of(stage).noise(own_taps)
         shares.append(reach * rounding_power(stage, noise)[1] / floor if noise and floor else 0.0)
-    return shares
+    return tuple(shares)
 
 
 def folding_factor(whole: WholeResponse) -> int | None:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from tapwright.gen.fixed.datapath import Datapath
 from tapwright.gen.fixed.fixed_filter import FixedFilter
 from tapwright.gen.fixed.symmetry import Symmetry
+from tapwright.gen.fixed.whole import ceil_div
 
 
 def folded_products(taps: NDArray[Any]) -> int:
@@ -44,7 +45,7 @@ def _for_each_input(stage: FixedFilter) -> Fraction:
     parts = [taps.words[:, ::common, part] for part in range(taps.words.shape[2])]
     if taps.reloadable:
         folds = taps.kept_symmetry is not Symmetry.NONE and core.interpolate == 1
-        counts = [-(-part.shape[1] // (1 + folds)) for part in parts]
+        counts = [ceil_div(part.shape[1], 1 + folds) for part in parts]
     elif min(core.interpolate, core.decimate) > common:  # only taps of one branch then meet in one sum
         up = core.interpolate // common
         counts = [sum(folded_products(part[:, branch::up]) for branch in range(up)) for part in parts]

@@ -10,6 +10,8 @@ from functools import cached_property
 import numpy as np
 
 from tapwright.gen.design import Band, Design, Level
+from tapwright.gen.fixed.fixed_filter import FixedFilter
+from tapwright.gen.fixed.formats import Weights
 from tapwright.gen.fixed.stage import Stage
 from tapwright.gen.methods.bands.band_figures import inferred_bands
 from tapwright.gen.methods.multirate.chain import Chain, main_band, slowed
@@ -20,15 +22,18 @@ from tapwright.gen.model.stage_model import Weighing
 _FLAT = 10 ** (-3 / 20)
 
 
+def own_taps(filter: FixedFilter) -> tuple[Weights, Weights]:
+    """The `Weighing` of the taps in the hardware."""
+    return filter.coefficients.ideal, filter.coefficients.values
+
+
 def journey_of(
     stages: Sequence[Stage], weighing: Weighing | None = None, set: int = 0, ideal: bool = False
 ) -> Journey:
     """The stages with the taps that `weighing` gives, or else with their own. `set` is the first stage's."""
     hops = []
     for stage in stages:
-        pair = model_of(stage).taps(
-            weighing or (lambda filter: (filter.coefficients.ideal, filter.coefficients.values))
-        )
+        pair = model_of(stage).taps(weighing or own_taps)
         taps = pair[not ideal][set if stage is stages[0] else 0]
         turns = stage.frequency_shift % 0.5 != 0
         if not (stage.input.complex or stage.output.complex):

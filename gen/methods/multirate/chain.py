@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tapwright.gen.design import Band, Level
+from tapwright.gen.fixed.cic import boxcars
 from tapwright.gen.methods.bands.band_figures import clear_of_nulls, passbands_of
 from tapwright.gen.methods.response import Floats, highest, response
 
@@ -115,6 +116,11 @@ class Chain:
 def main_band(bands: Sequence[Band]) -> Band:
     """The highest passband, or the widest of those."""
     return max(passbands_of(bands), key=lambda band: (band.gain, band.high - band.low))
+
+
+def cic_link(order: int, length: int) -> Link:
+    """A CIC at the chain's rate, with a gain of 1. `length` is its rate times its delay."""
+    return Link(boxcars(order, length).astype(float) / float(length) ** order)
 
 
 def slowed(bands: Sequence[Band], stride: int, offset: float = 0.0) -> tuple[Band, ...]:

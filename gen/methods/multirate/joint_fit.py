@@ -42,6 +42,7 @@ class JointFit:
         self._duties = Duties(mask, tuple(given), tuple(slots), steep)
         self._shaper = self._duties.shaper
         self._at, self._shortest = cache(self._fitted_at), cache(self._shortest_with)
+        self._excess_db = cache(self._excess_db_at)
 
     def shortest(self, margin_db: float) -> tuple[int, ...] | None:
         """The least lengths found at which every stage does its duty with this much to spare."""
@@ -50,6 +51,9 @@ class JointFit:
 
     def excess_db(self, lengths: Sequence[int]) -> float:
         """How far the whole is past the mask's worst limit, in float. At or below zero, all are met."""
+        return self._excess_db(tuple(lengths))
+
+    def _excess_db_at(self, lengths: tuple[int, ...]) -> float:
         fitted = (
             Link(each.taps, slot.stride) for each, slot in zip(self.at(lengths), self._slots, strict=True)
         )

@@ -1,8 +1,6 @@
 """CIC stages as Verilog and VHDL: clock by clock against NumPy, and through the whole regression."""
 
-import os
 import random
-import subprocess
 from dataclasses import replace
 
 import numpy as np
@@ -14,9 +12,9 @@ from tapwright.gen.fixed.formats import Format
 from tapwright.gen.fixed.shell import Shell
 from tapwright.hdl.generate import Elaborated, emit
 from tapwright.sim.regression import Options, verify_core
-from tapwright.sim.tools.verilator import find_verilator
 
 from support.cics import alone, by_convolution, random_row
+from support.linting import assert_lint_clean
 from support.lockstep import analyse, in_ghdl, in_icarus, verilog_ports
 from support.mixes import in_random_shell
 
@@ -141,12 +139,8 @@ def test_large_cics(order, core):
 @pytest.mark.parametrize("seed", seeds((1,), 40))
 def test_both_languages_are_clean_and_agree_on_every_clock(seed, tmp_path):
     core, pick = Elaborated(random_row(seed, 1 + seed // 30, pdm=seed % 4 == 3)), random.Random(seed)
-    verilog, vhdl, verilator = core.verilog(), core.vhdl(), find_verilator()
-    (tmp_path / "mix.v").write_text(verilog)
-    environment = os.environ | ({"VERILATOR_ROOT": str(verilator.root)} if verilator.packaged else {})
-    command = [verilator.program, "--lint-only", "-Wall", "--language", "1364-2005", "mix.v"]
-    linted = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
-    assert linted.returncode == 0, linted.stderr
+    verilog, vhdl = core.verilog(), core.vhdl()
+    assert_lint_clean(verilog, "mix", tmp_path)
     assert analyse(vhdl, "mix", tmp_path) == ""
     ports = verilog_ports(verilog)
     vectors = [

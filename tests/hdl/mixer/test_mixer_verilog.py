@@ -1,7 +1,6 @@
 """The mixer's Verilog and VHDL in real simulators."""
 
 import json
-import os
 import random
 import subprocess
 from dataclasses import replace
@@ -24,6 +23,7 @@ from tapwright.sim.simulators import run_cocotb
 from tapwright.sim.tools.sources import Sources
 from tapwright.sim.tools.verilator import find_verilator
 
+from support.linting import assert_lint_clean
 from support.lockstep import analyse, in_ghdl, in_icarus, verilog_ports
 from support.mixers import IQ, REAL, alone, random_row
 
@@ -116,13 +116,9 @@ def test_any_mixer_passes_the_regression(seed, length):
 @pytest.mark.icarus
 @pytest.mark.parametrize(("seed", "length"), rows([(10, 1)], 12))
 def test_the_verilog_is_clean_and_the_vhdl_equals_it(seed, length, tmp_path):
-    core, verilator = Elaborated(random_row(seed, length)), find_verilator()
+    core = Elaborated(random_row(seed, length))
     verilog, vhdl, pick = core.verilog(), core.vhdl(), random.Random(seed)
-    (tmp_path / "mix.v").write_text(verilog)
-    environment = os.environ | ({"VERILATOR_ROOT": str(verilator.root)} if verilator.packaged else {})
-    command = [verilator.program, "--lint-only", "-Wall", "--language", "1364-2005", "mix.v"]
-    linted = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
-    assert linted.returncode == 0, linted.stderr
+    assert_lint_clean(verilog, "mix", tmp_path)
     assert analyse(vhdl, "mix", tmp_path) == ""
     declared = verilog_ports(verilog)
     vectors = [
