@@ -22,6 +22,7 @@ from tapwright.gen.fixed.datapath import Datapath
 from tapwright.gen.fixed.formats import Words
 from tapwright.gen.fixed.whole import round_up
 from tapwright.gen.model import Output, Pulse
+from tapwright.gen.model.modes import ModeWatch
 from tapwright.gen.model.port import Role
 from tapwright.sim.tools.processes import last_lines, supervised
 from tapwright.sim.tools.sources import Sources
@@ -88,20 +89,23 @@ def run_pulses(manifest: Manifest, verilog: str | Path, pulses: Iterable[Pulse])
     if not core.pulsed:
         raise InputError(f"a {core.kind} core takes a stream, not pulses.")
     stage = datapath.filter
-    in_force, history, phase = stage.coefficients.words, 0, 0
+    in_force, history, phase, watch = stage.coefficients.words, 0, 0, ModeWatch(stage)
     with _started(manifest, verilog) as engine:
         for pulse in pulses:
             if len(pulse.samples) == 0:
                 raise InputError("a pulse needs at least one sample.", "samples")
             taps = stage.coefficients.words if pulse.loaded is None else pulse.loaded
-            loads = {} if np.array_equal(taps, in_force) else all_sets_transfers(stage, taps)
+            kept = np.array_equal(taps, in_force) and not pulse.reloaded
+            loads = {} if kept else all_sets_transfers(stage, taps)
             in_force = taps
             length = len(pulse.samples) // pulse.train
+            most = datapath.bins_given(pulse.geometry)
             due, coming = (
-                stage.bins_in(samples, pulse.geometry, taps.shape[1]) // core.output_lanes
+                min(most, stage.bins_in(samples, pulse.geometry, taps.shape[1])) // core.output_lanes
                 for samples in (length, round_up(length, core.samples_per_clock))
             )
             status_ports = engine.interface.having("status") if coming else []
+            history *= not watch.mode_of(pulse, coming > 0).changed
             history += pulse.train * (coming > 0)
             giving = min(pulse.train, max(0, history - datapath.priming))
             set = pulse.set

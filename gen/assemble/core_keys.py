@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from tapwright.gen import limits
 from tapwright.gen.assemble.clock_choice import clocked
 from tapwright.gen.design import Design
@@ -23,6 +25,8 @@ _OWNERS: dict[str, tuple[int | None, tuple[CoreKind, ...]]] = {
     "bin_spacing": (None, ("range_bins",)),
     "first_sample": (0, ("range_bins",)),
     "sample_ram": (None, ("range_bins",)),
+    "runtime_geometry": (False, ("range_bins",)),
+    "least_bin_spacing": (None, ("range_bins",)),
 }
 
 
@@ -66,7 +70,31 @@ def choose_core(spec: Spec, design: Design) -> tuple[Core, list[str]]:
     if by_window:
         apart = f"Bins are one window apart, {core.bin_spacing} samples."
         notes.append(f"{apart} Set core.bin_spacing for another spacing.")
-    return core, notes
+    return _with_modes(spec, core), notes
+
+
+def _with_modes(spec: Spec, core: Core) -> Core:
+    """A receiver that changes its pulse while running. A lone core needs no key for that."""
+    table, taps = spec.core, spec.coefficients
+    if table.runtime_geometry:
+        for lacks, fix in (
+            (not taps.reloadable, "Set coefficients.reloadable = true"),
+            (core.sample_ram is False, "Remove core.sample_ram"),
+            (core.output_lanes > 1, f"Space the bins at least {core.samples_per_clock} samples apart"),
+        ):
+            if lacks:
+                problem = "run-time geometry needs loadable taps, stored samples and one bin a beat"
+                raise InputError(f"{problem}. {fix}.", "core.runtime_geometry")
+    if not (table.runtime_geometry and spec.later_tables):
+        if table.least_bin_spacing:
+            raise InputError(
+                "this sizes the later stages of a receiver that has runtime_geometry = true. Remove it.",
+                "core.least_bin_spacing",
+            )
+        return replace(core, has_modes="sets" in (spec.burst or {}))
+    # A folded filter keeps its length, so it cannot give bins any faster than it was built for.
+    least = table.least_bin_spacing or (core.bin_spacing if taps.keep_symmetry else core.samples_per_clock)
+    return replace(core, runtime_geometry=True, least_bin_spacing=least, has_modes=True)
 
 
 def choose_input(spec: Spec, design: Design, core: Core) -> Format:

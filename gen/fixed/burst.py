@@ -4,7 +4,8 @@ A magnetron starts each pulse at a random phase. The receiver samples the transm
 measures its phasor ``b``, and rotates (*turns*) every bin of that pulse back by the phase of ``b``.
 
 A CORDIC rotates ``b`` onto the real axis. The same rotations take a vector of length 1/gain to the unit
-phasor ``b*/|b|``, and one exact complex product applies that to each bin.
+phasor ``b*/|b|``, and one exact complex product applies that to each bin. To correct the amplitude too, that
+phasor is first scaled by the gain of `levelling`.
 """
 
 from __future__ import annotations
@@ -28,6 +29,8 @@ from tapwright.gen.fixed.formats import (
     to_components,
     word_type,
 )
+from tapwright.gen.fixed.frequency_meter import FrequencyMeter
+from tapwright.gen.fixed.levelling import MOST_GAIN, Levelling
 from tapwright.gen.fixed.stage import Stage
 
 MIN_UNIT_BITS = 8
@@ -35,6 +38,9 @@ MIN_UNIT_BITS = 8
 # truncating x, 0.45 from truncating the unit vector, and 0.71 from rounding it.
 UNIT_ERROR_BOUND = 2.0
 UNIT_ERROR_RMS = 0.51
+# Scaled by a gain, it is also rounded a second time, and has the errors of the lengths and their quotient.
+SCALED_ERROR_BOUND = UNIT_ERROR_BOUND * MOST_GAIN + 0.71 + 4.0
+SCALED_ERROR_RMS = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,23 +48,56 @@ class Burst(Stage):
     """Measures the transmit burst's phasor once a pulse, and turns that pulse's bins back by its phase.
 
     It measures with `filter`, a one-bin, one-channel ``range_bins`` filter on the core's own input, whose
-    window ends no later than bin 0's.
+    window ends no later than bin 0's. With several `windows` it has a set of taps for each of the first
+    stage's, and each set is zero outside its own window.
     """
 
     kind: ClassVar[str] = "burst"
     filter: FixedFilter
     source: Literal["receive", "input"]  # channel 0 of the samples, or the ``burst_in`` port
-    correct: bool  # false only measures, and passes the bins on as they are
+    correct: bool  # the phase
     threshold: int  # a phasor smaller than this many of its words is weak, and turns nothing
     unit_bits: int  # fraction bits of the unit phasor
     output: OutputFormat
     input: Format
     core: Core
     name: str = "burst"
+    amplitude: bool = False  # whether that is corrected
+    mean_pulses: int = 70
+    frequency: FrequencyMeter | None = None
+    windows: tuple[tuple[int, int], ...] = ()  # the first sample and the length for each set, if they differ
+
+    def __post_init__(self) -> None:
+        whole = range(self.filter.core.first_sample, self.filter.samples_for(1))
+        if any(first not in whole or first + length - 1 not in whole for first, length in self.windows):
+            raise ValueError("a window lies outside the burst's filter")
+
+    @property
+    def acts(self) -> bool:
+        """Whether it changes the bins. Otherwise it only measures, and passes them on as they are."""
+        return self.correct or self.amplitude
+
+    @property
+    def levelling(self) -> Levelling:
+        return Levelling(self.mean_pulses, self.unit_bits + 1)
+
+    @property
+    def most_gain(self) -> float:
+        return MOST_GAIN if self.amplitude else 1.0
 
     @property
     def shift(self) -> int:
-        return self.input.fraction_bits + self.unit_bits * self.correct - self.output.fraction_bits
+        return self.input.fraction_bits + self.unit_bits * self.acts - self.output.fraction_bits
+
+    def own_set(self, selected: int) -> int:
+        """The set of its filters that goes with one of the first stage's."""
+        return selected if self.filter.coefficients.sets > 1 else 0
+
+    def window_of(self, selected: int) -> range:
+        """The samples of a pulse that hold the burst."""
+        whole = self.filter.core.first_sample, self.filter.span
+        first, length = self.windows[self.own_set(selected)] if self.windows else whole
+        return range(first, first + length)
 
     @property
     def filters(self) -> tuple[FixedFilter, ...]:
@@ -105,6 +144,11 @@ def unit_phasor(burst: Burst, phasor: Words) -> tuple[Any, Any, Any]:
     A weak burst is one under the threshold. It gives the phasor 1, which turns nothing.
     One phasor gives plain numbers. An array of them, with I and Q on its last axis, gives arrays.
     """
+    return polar(burst, phasor)[:3]
+
+
+def polar(burst: Burst, phasor: Words) -> tuple[Any, Any, Any, Any]:
+    """As `unit_phasor`, and then the length of ``b``, in a unit of the CORDIC's own."""
     plan = cordic(burst)
     bits = max(burst.filter.output.bits + plan.phasor_guard, burst.unit_bits + plan.unit_guard) + 4
     parts: Words = np.moveaxis(np.asarray(phasor, word_type(bits)), -1, 0)
@@ -119,23 +163,38 @@ def unit_phasor(burst: Burst, phasor: Words) -> tuple[Any, Any, Any]:
         real, imag = real + turn * (imag >> step), imag - turn * (real >> step)
     weak, half = x < plan.weak_below, 1 << (plan.unit_guard - 1)
     real, imag = ((one - weak) * (part + half >> plan.unit_guard) for part in (real, imag))
-    return real + (one * weak << burst.unit_bits), imag, weak
+    return real + (one * weak << burst.unit_bits), imag, weak, x
 
 
-def turn_range(bin_format: Format, unit_bits: int, longest_bin: int | None = None) -> tuple[int, int]:
-    """Bound the I and Q of a bin times the unit phasor. `longest_bin` limits a bin's magnitude, if known."""
-    longest = math.isqrt(2 * bin_format.lowest**2) + 1
-    reach = min(longest, longest_bin or longest) * ((1 << unit_bits) + math.ceil(UNIT_ERROR_BOUND))
+def correction(burst: Burst, phasor: Words, gain: Any = None) -> tuple[Any, Any, Any]:
+    """I and Q of the factor for a pulse's bins, and whether its burst was weak. `gain` is a `FixedGain`'s."""
+    real, imag, weak = unit_phasor(burst, phasor)
+    if not burst.correct:
+        real, imag = 0 * real + (1 << burst.unit_bits), 0 * imag
+    if gain is None:
+        return real, imag, weak
+    return burst.levelling.scaled(real, gain), burst.levelling.scaled(imag, gain), weak
+
+
+def turn_range(burst: Burst, longest_bin: int | None = None) -> tuple[int, int]:
+    """Bound the I and Q of a bin times its `correction`. `longest_bin` limits a bin's magnitude, if known."""
+    longest = math.isqrt(2 * burst.input.lowest**2) + 1
+    factor = (1 << burst.unit_bits) + math.ceil(UNIT_ERROR_BOUND)
+    if burst.amplitude:
+        factor = burst.levelling.scaled(factor, burst.levelling.limits[1]) + 2
+    reach = min(longest, longest_bin or longest) * factor
     return -reach, reach
 
 
-def turn_fixed(burst: Burst, phasor: Words, bins: Words) -> tuple[Words, NDArray[np.bool_], Any]:
+def turn_fixed(
+    burst: Burst, phasor: Words, bins: Words, gain: Any = None
+) -> tuple[Words, NDArray[np.bool_], Any]:
     """The turned bins in ``burst.output``, which of them overflowed, and whether the burst was weak.
 
-    An array of phasors is broadcast against the bins.
+    An array of phasors, and of gains, is broadcast against the bins.
     """
-    real, imag, weak = unit_phasor(burst, phasor)
-    wide: Words = bins.astype(word_type(burst.input.bits + burst.unit_bits + 2))
+    real, imag, weak = correction(burst, phasor, gain)
+    wide: Words = bins.astype(word_type(burst.input.bits + burst.unit_bits + 2 + burst.amplitude))
     i, q = wide[..., 0], wide[..., 1]
     products = np.stack([i * real - q * imag, i * imag + q * real], axis=-1)
     words, overflow = narrow(products, burst.shift, burst.output)
@@ -143,13 +202,13 @@ def turn_fixed(burst: Burst, phasor: Words, bins: Words) -> tuple[Words, NDArray
 
 
 def turn_float(
-    burst: Burst, phasor: NDArray[Any], bins: NDArray[Any]
+    burst: Burst, phasor: NDArray[Any], bins: NDArray[Any], gain: Any = None
 ) -> tuple[NDArray[np.float64], NDArray[np.bool_], Any]:
     """Turn the bins in floats. The results are those of `turn_fixed`, at its scale but not rounded."""
     reference = from_components(phasor)
     weak = np.abs(reference) < max(burst.threshold, 1)
-    reference = np.where(weak, 1, reference)
-    unit = reference.conj() / np.abs(reference)
+    reference = np.where(weak | (not burst.correct), 1, reference)
+    unit = reference.conj() / np.abs(reference) * (1 if gain is None else gain)
     turned = from_components(bins) * unit * 2.0 ** (burst.output.fraction_bits - burst.input.fraction_bits)
     return to_components(turned, True), np.zeros(bins.shape[:-1], bool), weak
 
@@ -164,15 +223,16 @@ def turn_error_bound(
     """The most that a component of `turn_fixed` can differ from `turn_float`: bins × columns, in words.
 
     `phasor` and `bins` are what `turn_fixed` was given. The two errors bound the complex distance, in
-    words, to what `turn_float` was given. The bound does not hold for a bin that overflowed.
+    words, to what `turn_float` was given. The bound does not hold for a bin that overflowed. Gains must come
+    from the same phasors, with the same ones taken for weak.
     """
     length, weak = abs(complex(from_components(phasor))), unit_phasor(burst, phasor)[2]
     threshold = max(burst.threshold, 1)
-    own_error = UNIT_ERROR_BOUND * 2.0**-burst.unit_bits
+    own_error = (SCALED_ERROR_BOUND if burst.amplitude else UNIT_ERROR_BOUND) * 2.0**-burst.unit_bits
     if weak and length + phasor_error < threshold:
         unit_error = 0.0
     elif weak or length - phasor_error < threshold:
-        unit_error = 2 + own_error  # so near the threshold, one model may turn and the other not
+        unit_error = 2 * burst.most_gain + own_error  # one model may turn, and the other not
     else:
         unit_error = math.asin(phasor_error / length) + own_error
     error = np.abs(from_components(bins)) * (unit_error + 2.0**-48) + bin_error

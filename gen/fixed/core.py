@@ -49,6 +49,10 @@ class Core:
     bin_spacing: int = 1
     first_sample: int = 0
     sample_ram: bool | None = None  # for range bins; None lets the planner choose
+    runtime_geometry: bool = False  # asks for it in a receiver; a lone reloadable core has it anyway
+    least_bin_spacing: int | None = None  # with that, the closest bins that later stages keep up with
+    # Whether a change of set, geometry or taps makes a receiver's later stages forget the earlier pulses.
+    has_modes: bool = False
 
     @property
     def traits(self) -> Traits:

@@ -11,7 +11,7 @@ from typing import Any, Literal, TypeVar
 from numpy.typing import NDArray
 
 from tapwright.gen.errors import InputError
-from tapwright.gen.fixed.core import Core
+from tapwright.gen.fixed.core import Core, Geometry
 from tapwright.gen.fixed.fixed_filter import FixedFilter
 from tapwright.gen.fixed.formats import Format, OutputFormat
 from tapwright.gen.fixed.pace import needed_rate, pace, period
@@ -146,12 +146,18 @@ class Datapath:
         """Whether the first sample, spacing and bin count can be set while running."""
         core = self.core
         loadable = core.traits.windowed and self.first.reloadable
-        return loadable and len(self.stages) == 1 and core.output_lanes == 1 and core.sample_ram is not False
+        asked = len(self.stages) == 1 or core.runtime_geometry
+        return loadable and asked and core.output_lanes == 1 and core.sample_ram is not False
 
     @property
     def runtime_length(self) -> bool:
         """Whether a load may be shorter than the built taps. Folding fixes the length."""
         return self.runtime_geometry and self.filter.coefficients.kept_symmetry is Symmetry.NONE
+
+    def bins_given(self, geometry: Geometry | None) -> int:
+        """How many bins a whole pulse gives. A stage that works across pulses stores only the built count."""
+        asked = (geometry or self.core).bins
+        return min(asked, self.core.bins) if self.stagger_sets else asked
 
     def head(self, count: int) -> Datapath:
         """The first `count` stages, on their own."""

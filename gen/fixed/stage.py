@@ -147,6 +147,8 @@ class Stage:
         core, samples = self.core, self.samples_for(1)
         if core.bins > 1:
             samples = min(samples, core.bin_spacing)
+        samples = min(samples, core.least_bin_spacing or samples)
         clocks = max(1, samples // core.samples_per_clock) * core.clocks_per_sample
         clocks = min(clocks, limits.AMPLE_CLOCKS)
-        return Core(kind, core.target, channels=core.channels, clocks_per_sample=clocks, bins=core.bins)
+        kept = {name: getattr(core, name) for name in ("target", "channels", "bins", "has_modes")}
+        return Core(kind, clocks_per_sample=clocks, **kept)

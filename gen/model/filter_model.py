@@ -14,8 +14,9 @@ from tapwright.gen.fixed.fixed_filter import FixedFilter
 from tapwright.gen.fixed.formats import Format, Weights
 from tapwright.gen.model.block_rows import Row, filter_row
 from tapwright.gen.model.filter_sums import Canceller, range_bins, run_stream
+from tapwright.gen.model.modes import ModeWatch
 from tapwright.gen.model.passband import passband_centre
-from tapwright.gen.model.pieces import Arithmetic
+from tapwright.gen.model.pieces import Arithmetic, Output, Pulse
 from tapwright.gen.model.stage_model import Noise, StageModel, Step, Weighing
 
 
@@ -23,10 +24,16 @@ class FilterModel(StageModel[FixedFilter]):
     def start(self, arithmetic: Arithmetic) -> Step:
         stage = self.stage
         if stage.core.traits.windowed:
-            return lambda before, pulse: range_bins(stage, replace(pulse, samples=before.words), arithmetic)
+            watch = ModeWatch(stage)
+
+            def step(before: Output, pulse: Pulse) -> Output:
+                bins = range_bins(stage, replace(pulse, samples=before.words), arithmetic)
+                return replace(bins, mode=watch.mode_of(pulse, len(bins.words) > 0))
+
+            return step
         if stage.core.traits.across_pulses:
             canceller = Canceller(stage, arithmetic)
-            return lambda before, pulse: canceller.step(before.words, pulse)
+            return lambda before, pulse: canceller.step(before.words, pulse, before.mode.changed)
         return self.in_blocks(
             lambda samples, block: run_stream(stage, samples, arithmetic, block.set, block.loaded)
         )

@@ -55,8 +55,10 @@ class Canceller:
         exact = np.int64 if stage.input.bits <= 64 else object
         self.history: Words = np.zeros(shape, exact if arithmetic == "fixed" else np.float64)  # oldest first
 
-    def step(self, samples: Words, pulse: Pulse) -> Output:
-        """`samples` are the bins of `pulse`, which gives the controls."""
+    def step(self, samples: Words, pulse: Pulse, restart: bool = False) -> Output:
+        """`samples` are the bins of `pulse`, which gives the controls. `restart` empties the history first."""
+        if restart:
+            self.history[:], self.pulses_seen = 0, 0
         stage, sets = self.stage, _taps(self.stage, self.arithmetic, pulse.loaded)
         first_set = 0 if pulse.stagger_sync else self.next_set
         self.next_set = (first_set + pulse.train) % len(sets)

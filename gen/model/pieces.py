@@ -35,10 +35,20 @@ class Pulse:
     # So many pulses of one length lie end to end in `samples` and `burst`, and their bins in the output.
     # They share the controls, but only the first has `stagger_sync`.
     train: int = 1
+    reloaded: bool = False  # a load has replaced its set since the pulse before, even if with the same taps
 
     def apart(self, signal: NDArray[Any]) -> NDArray[Any]:
         """A signal that has as much of each pulse of the train, as pulses × time × columns × components."""
         return signal.reshape(self.train, len(signal) // self.train, *signal.shape[1:])
+
+
+@dataclass(frozen=True)
+class Mode:
+    """What a receiver's first stage tells the later ones of a pulse, or of the first in a train."""
+
+    set: int = 0
+    changed: bool = False  # so nothing that they hold of earlier pulses may reach an output
+    first_bin_end: int | None = None  # the samples up to the end of bin 0's window
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +61,7 @@ class Output:
     set: int = 0  # that the last filter used
     # This pulse's value on each status port. A train of several has a row for each pulse.
     status: Mapping[str, Any] = field(default_factory=dict)
+    mode: Mode = Mode()
 
     @staticmethod
     def of_samples(samples: Words) -> Output:
@@ -69,6 +80,10 @@ class Output:
     @property
     def burst_phasor(self) -> NDArray[Any] | None:
         return self.status.get("burst_phasor")
+
+    @property
+    def burst_frequency(self) -> NDArray[Any] | None:
+        return self.status.get("burst_frequency")
 
     @property
     def burst_weak(self) -> bool:

@@ -95,6 +95,10 @@ def _registers(datapath: Datapath) -> Iterator[Register]:
             yield Register(name, 0x34 + 4 * index, "read_write", GEOMETRY_BITS, what)
     if step := ports.get("mixer_step"):
         yield Register("MIXER_STEP", 0x40, "read_write", step.bits, step.meaning.capitalize())
+    if offset := ports.get("burst_frequency"):
+        yield Register(
+            "BURST_FREQUENCY", 0x44, "read", REGISTER_BITS, f"For the latest pulse, {offset.meaning}"
+        )
 
 
 def _tap_registers(tap: Format) -> Iterator[Register]:

@@ -75,7 +75,7 @@ class RunningStage:
         self._taken = self._given = 0
 
     def step(self, before: Output, piece: Pulse) -> Output:
-        """Only the first stage sees loads, set and geometry. Later ones pass on overflow and status."""
+        """Only the first stage sees loads, set and geometry. Later ones pass on what they are told."""
         if self._first:
             return self._step(before, piece)
         output = self._step(before, replace(piece, set=0, loaded=None, geometry=None))
@@ -84,7 +84,7 @@ class RunningStage:
         overflow = output.overflow | self._by_beat(before.overflow)[newest - self._taken]
         if not self._core.pulsed:
             self._taken, self._given = self._taken + len(before.words), self._given + len(output.words)
-        return replace(output, overflow=overflow, status={**before.status, **output.status})
+        return replace(output, overflow=overflow, status={**before.status, **output.status}, mode=before.mode)
 
     def _by_beat(self, flags: NDArray[np.bool_]) -> NDArray[np.bool_]:
         """The samples of a beat share one flag."""

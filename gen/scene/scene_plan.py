@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tapwright.gen import limits
-from tapwright.gen.assemble.receiver import burst_table, iq_keys, slow_time_table
+from tapwright.gen.assemble.receiver import burst_table, iq_keys, slow_time_table, usual_envelope
 from tapwright.gen.errors import InputError, located
 from tapwright.gen.fixed.burst import Burst
 from tapwright.gen.fixed.datapath import Datapath
@@ -136,7 +136,7 @@ def _plan(resolved: Resolved, table: dict[str, Any]) -> Scene:
     elif shape := keys.pulse or front.pulse:
         pulse = envelope(shape)
     else:
-        pulse = np.ones(max(1, round(window / 1.5)))
+        pulse = usual_envelope(window)
     if carrier is None and not path.input.complex:
         raise InputError("missing. The input is real, and the filter names no carrier.", "if_frequency")
     transmit_centre = (len(pulse) - 1) / 2

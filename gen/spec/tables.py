@@ -141,6 +141,16 @@ class CoreTable(Table):
     sample_ram: bool | None = Field(
         None, description="`range_bins`: false stores no samples, at up to twice the multipliers."
     )
+    runtime_geometry: bool = Field(
+        False, description="Gives a reloadable receiver the `cfg_*` ports and run-time length of a lone core."
+    )
+    least_bin_spacing: Samples | None = Field(
+        None,
+        ge=1,
+        le=limits.MAX_BIN_SPACING,
+        description="With `runtime_geometry`: the closest bins that the later stages are sized for. Default: "
+        "any that the filter can give.",
+    )
     multipliers: int | None = Field(
         None,
         ge=0,

@@ -31,6 +31,11 @@ def tap_members(timetable: Timetable) -> dict[str, Any]:
     return members
 
 
+def selected_set(sets: int, ports: Any) -> Value:
+    """The set that the ``set_select`` of `ports` names. A number past the last selects set 0."""
+    return Mux(ports.set_select < sets, ports.set_select, 0) if sets > 1 else Const(0)
+
+
 def factors_signature(timetable: Timetable) -> wiring.Signature:
     """A word for each multiplier: its factor or, for a choice, the number of that in `Multiplier.values`."""
     return words_signature(
@@ -91,8 +96,7 @@ class Factors(TimedBlock):
         return {tick: 0 if pulsed else delay - lead for tick, lead in multiplier.leads.items()}
 
     def _selected_set(self) -> Value:
-        sets = self._timetable.stage.selectable_sets
-        return Mux(self.set_select < sets, self.set_select, 0) if sets > 1 else Const(0)
+        return selected_set(self._timetable.stage.selectable_sets, self)
 
     def _stagger_set(self, registers: Registers) -> Value:
         """The MTI's set, at rank `READ`."""

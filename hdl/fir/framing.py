@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from amaranth import Cat, Const, Module, Mux, Signal, Value, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
+from tapwright.gen.fixed.stage import Stage
 from tapwright.gen.model.shell_ports import GEOMETRY_BITS
 from tapwright.hdl.blocks.beat_layouts import input_layout
+from tapwright.hdl.blocks.lookup import choose
 from tapwright.hdl.blocks.registers import Registers
 from tapwright.hdl.blocks.scratch_ram import ScratchRam
 from tapwright.hdl.timetable.frame import frame_of
@@ -24,10 +27,23 @@ def geometry_members(timetable: Timetable) -> dict[str, Any]:
     return {"cfg_enable": In(1), **counts}
 
 
+def asked_geometry(stage: Stage, ports: Any) -> tuple[Value, Value, Value]:
+    """Bin 0's first beat, the beats from bin to bin and the count of bins, by the ``cfg_*`` of `ports`."""
+    core, enable = stage.core, ports.cfg_enable
+    lane_bits = (core.samples_per_clock - 1).bit_length()
+    spacing = ports.cfg_bin_spacing[lane_bits:]
+    return (
+        Mux(enable, ports.cfg_first_sample[lane_bits:], core.first_sample >> lane_bits),
+        Mux(enable & spacing.any(), spacing, core.bin_spacing >> lane_bits),
+        Mux(enable & ports.cfg_bins.any(), ports.cfg_bins, core.bins),
+    )
+
+
 class Framing(wiring.Component):
     """Say what the beat on offer means for the output, and pass its words to the history.
 
-    Each kind of filter has a subclass, which `framing_for` finds. All have these ports.
+    Each kind of filter has a subclass, which `framing_for` finds. All have these ports. `last_beats` are the
+    beats of a pulse on which its first bin may end, where that is not only the built one.
 
     Ports
     -----
@@ -37,6 +53,10 @@ class Framing(wiring.Component):
         That beat starts a pulse, or is taken.
     length : In, rank 0
         How many taps a pulse that starts now gets.
+    end : In, rank 0
+        Which of the `last_beats` it gets.
+    ends_pulse, new_mode : In(1), rank 0
+        In a receiver with modes: the beat is its pulse's last bin, or its pulse is the first of a new mode.
     cfg_enable, cfg_first_sample, cfg_bin_spacing, cfg_bins : In, rank 0, with run-time geometry
     completes_output : Out(1), rank 0
         The beat on offer is the last that an output needs. A frame in step with a stream knows that from
@@ -47,14 +67,15 @@ class Framing(wiring.Component):
         The words to store.
     """
 
-    def __init__(self, timetable: Timetable) -> None:
-        self._timetable, stage = timetable, timetable.stage
+    def __init__(self, timetable: Timetable, last_beats: Sequence[int] = ()) -> None:
+        self._timetable, self._last_beats, stage = timetable, last_beats, timetable.stage
         words, taps = input_layout(stage)["data"].shape, stage.coefficients.taps
         pulses = taps if stage.core.traits.across_pulses else 1
         super().__init__(
             {
                 "words": In(words),
-                **dict.fromkeys(["starts", "take"], In(1)),
+                **dict.fromkeys(["starts", "take", "ends_pulse", "new_mode"], In(1)),
+                "end": In(range(len(last_beats))),
                 "length": In(range(taps + 1)),
                 **geometry_members(timetable),
                 **dict.fromkeys(["completes_output", "is_first_bin", "is_last_bin"], Out(1)),
@@ -165,21 +186,21 @@ class RangeBinFraming(Framing):
         first_end = stage.first_end_sample // core.samples_per_clock
         counts = first_end, first_end == 0, len(frame_of(stage).takes), core.bins // core.output_lanes
         built = _Windows(*map(Const, counts))
+        if self._last_beats:
+            chosen = choose(self.end, [Const(beat) for beat in self._last_beats])
+            return built._replace(first_end=chosen, ends_at_once=chosen == 0)
         if not self._timetable.runtime_geometry:
             return built
-        enable, lane_bits = self.cfg_enable, (core.samples_per_clock - 1).bit_length()
-        first_lane, spacing_beats = (
-            core.first_sample % core.samples_per_clock,
-            self.cfg_bin_spacing[lane_bits:],
-        )
-        first_beat = Mux(enable, self.cfg_first_sample[lane_bits:], core.first_sample >> lane_bits)
+        lane_bits = (core.samples_per_clock - 1).bit_length()
+        first_lane = core.first_sample % core.samples_per_clock
+        first_beat, asked_spacing, asked_bins = asked_geometry(stage, self)
         end, spacing, bins = (
             Signal(GEOMETRY_BITS + 1, name=f"asked_{name}") for name in ("end", "spacing", "bins")
         )
         m.d.comb += [
             end.eq(first_beat + (self.length + (first_lane - 1)).shift_right(lane_bits)),
-            spacing.eq(Mux(enable & spacing_beats.any(), spacing_beats, built.spacing)),
-            bins.eq(Mux(enable & self.cfg_bins.any(), self.cfg_bins, built.bins)),
+            spacing.eq(asked_spacing),
+            bins.eq(asked_bins),
         ]
         at_once = (first_beat == 0) & (self.length <= core.samples_per_clock - first_lane)
         return _Windows(end, at_once, spacing, bins)
@@ -189,7 +210,7 @@ class MtiFraming(Framing):
     """A filter across pulses. Its ``beat`` is one bin's new sample, then the same bin of each earlier pulse.
 
     The earlier pulses are in a RAM with one wide word for each bin. No beat completes an output until
-    there is a pulse for every tap.
+    there is a pulse for every tap. A new mode starts that count again, as a reset does.
     """
 
     def elaborate(self, platform: object) -> Module:
@@ -200,7 +221,7 @@ class MtiFraming(Framing):
         bin = Signal.like(next_bin, name="bin")
         in_pulse, inside = Signal(name="in_pulse"), Signal(name="is_bin")
         m.d.comb += [bin.eq(Mux(starts, 0, next_bin)), inside.eq(starts | in_pulse)]
-        m.d.comb += [self.is_first_bin.eq(starts), last.eq(bin == bins - 1)]
+        m.d.comb += [self.is_first_bin.eq(starts), last.eq((bin == bins - 1) | self.ends_pulse)]
         with m.If(take & inside):
             m.d.sync += [next_bin.eq(bin + 1), in_pulse.eq(~last)]
         newest = self._register_words(m)
@@ -210,9 +231,10 @@ class MtiFraming(Framing):
 
         pulses = Signal(range(earlier + 1), name="pulses_stored")
         full = Signal(name="history_full", reset_less=True)
+        filled = (pulses == earlier) & ~self.new_mode
         with m.If(take & starts):
-            m.d.sync += [full.eq(pulses == earlier), pulses.eq(pulses + (pulses != earlier))]
-        m.d.comb += self.completes_output.eq(inside & Mux(starts, pulses == earlier, full))
+            m.d.sync += [full.eq(filled), pulses.eq(Mux(self.new_mode, 1, pulses + (pulses != earlier)))]
+        m.d.comb += self.completes_output.eq(inside & Mux(starts, filled, full))
 
         stored = Signal(len(Cat(newest)) * earlier, name="earlier_pulses")
         m.submodules.pulse_ram = ram = ScratchRam(len(stored), max(2, bins))
@@ -221,6 +243,10 @@ class MtiFraming(Framing):
         bins_written = Signal(range(bins + 1))
         with m.If(take & inside & (bin == bins_written)):
             m.d.sync += bins_written.eq(bins_written + 1)
+        if stage.core.has_modes:
+            # Bin 0 keeps its old words, but they are shifted out before it next gives an output.
+            with m.If(take & starts & self.new_mode):
+                m.d.sync += bins_written.eq(1)
         m.d.sync += [writer.addr.eq(bin), writer.en.eq(take & inside)]
         # A pulse cut to one bin comes back to that bin as it is being written. That word, or the zeros of
         # an unwritten bin, goes round the RAM and joins after its read register, as block RAM needs.
@@ -240,7 +266,7 @@ class MtiFraming(Framing):
         return m
 
 
-def framing_for(timetable: Timetable) -> Framing:
+def framing_for(timetable: Timetable, last_beats: Sequence[int] = ()) -> Framing:
     traits = timetable.stage.core.traits
     kind = MtiFraming if traits.across_pulses else RangeBinFraming if traits.windowed else StreamFraming
-    return kind(timetable)
+    return kind(timetable, last_beats)

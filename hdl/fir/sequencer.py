@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
-from amaranth import Module, Mux, ResetSignal, Signal, Value
+from amaranth import Const, Module, Mux, ResetSignal, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from tapwright.hdl.blocks.lookup import look_up
+from tapwright.hdl.blocks.lookup import choose, look_up
 from tapwright.hdl.blocks.registers import Registers
 from tapwright.hdl.blocks.rest import rested
 from tapwright.hdl.fir.pipeline import tick_shape
@@ -52,6 +53,8 @@ class Sequencer(wiring.Component):
         The outlet has room for what a tick may finish.
     first_tick : In
         Where a deferred frame starts. Fewer taps than were designed skip the ticks before it.
+    end : In
+        As `Framing` takes it, with the same `last_beats`.
     take : Out(1)
         A beat is taken. It belongs to ``input_channel``.
     adopt : Out(1)
@@ -72,12 +75,13 @@ class Sequencer(wiring.Component):
         A beat was marked as the last channel's too early.
     """
 
-    def __init__(self, timetable: Timetable) -> None:
-        self._timetable = timetable
+    def __init__(self, timetable: Timetable, last_beats: Sequence[int] = ()) -> None:
+        self._timetable, self._last_beats = timetable, last_beats
         super().__init__(
             {
                 **dict.fromkeys(["input_valid", "starts", "input_last", "completes_output", "room"], In(1)),
                 "first_tick": In(tick_shape(timetable)),
+                "end": In(range(len(last_beats))),
                 **dict.fromkeys(["input_ready", "take", "adopt", "swap", "valid", "restart", "busy"], Out(1)),
                 "tick": Out(tick_shape(timetable)),
                 **dict.fromkeys(["input_channel", "channel"], Out(range(timetable.interleaved))),
@@ -159,8 +163,9 @@ class Sequencer(wiring.Component):
         following = Mux(self.tick == frame.ticks - 1, 0, self.tick + 1)
         if timetable.stage.core.traits.windowed:
             # A pulse enters the frame where that puts bin 0's last beat at the frame's end.
-            end_beat = timetable.stage.first_end_sample // timetable.stage.core.samples_per_clock
-            entry = frame.takes[(-1 - end_beat) % len(frame.takes)]
+            built = timetable.stage.first_end_sample // timetable.stage.core.samples_per_clock
+            entries = [frame.takes[(-1 - beat) % len(frame.takes)] for beat in self._last_beats or [built]]
+            entry = choose(self.end, [Const(tick) for tick in entries])
             m.d.comb += self.restart.eq(takes & self.starts)
             m.d.comb += self.tick.eq(Mux(self.restart, entry, position))
         else:

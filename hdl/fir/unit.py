@@ -61,6 +61,9 @@ class FilterUnit(wiring.Component):
         The width of a ``tag`` that passes through with the beats.
     backlog : int
         How many more outputs the outlet can hold before the filter stops taking input.
+    last_beats : list of int
+        For a one-bin filter that stores no samples: the beats of a pulse on which its window may end. One
+        that ends before the built beat leaves out the oldest taps.
 
     Ports
     -----
@@ -69,26 +72,40 @@ class FilterUnit(wiring.Component):
         ``tag`` is that of the output's newest input beat.
     stagger : In
         An MTI's set, read with each input beat.
+    end, ends_pulse, new_mode : In
+        As `Framing` takes them.
+    ends_first_bin : Out(1)
+        The beat on offer is the last of bin 0's window.
 
     It also has the ports of `control_members`.
     """
 
-    def __init__(self, timetable: Timetable, flow: Flow, tag_bits: int = 0, backlog: int = 0) -> None:
-        self._timetable, self._flow, self._backlog = timetable, flow, backlog
+    def __init__(
+        self,
+        timetable: Timetable,
+        flow: Flow,
+        tag_bits: int = 0,
+        backlog: int = 0,
+        last_beats: Sequence[int] = (),
+    ) -> None:
+        self._timetable, self._flow, self._backlog, self._last_beats = timetable, flow, backlog, last_beats
         self._ranks, stage = Ranks.of(timetable), timetable.stage
         super().__init__(
             {
                 "input": In(stream.Signature(input_layout(stage, tag=tag_bits))),
                 "output": Out(stream.Signature(output_layout(stage, tag=tag_bits))),
                 "stagger": In(range(stage.coefficients.sets)),
+                "end": In(range(len(last_beats))),
+                **dict.fromkeys(["ends_pulse", "new_mode"], In(1)),
+                "ends_first_bin": Out(1),
                 **control_members(timetable),
             }
         )
 
     def elaborate(self, platform: object) -> Module:
         m, timetable, ranks, beat = Module(), self._timetable, self._ranks, self.input.payload
-        framing = framing_for(timetable)
-        sequencer = Sequencer(timetable)
+        framing = framing_for(timetable, self._last_beats)
+        sequencer = Sequencer(timetable, self._last_beats)
         history = History(timetable, len(framing.beat))
         factors = _factors_for(timetable)
         products, sums = SumOfProducts(timetable), Accumulators(timetable)
@@ -113,7 +130,10 @@ class FilterUnit(wiring.Component):
             self.input.ready.eq(sequencer.input_ready),
             marks.input_tag.eq(beat.tag),
             factors.stagger.eq(self.stagger),
+            self.ends_first_bin.eq(framing.completes_output & framing.is_first_bin),
         ]
+        wire(m, self, framing, "end", "ends_pulse", "new_mode")
+        wire(m, self, sequencer, "end")
         expose(m, self, framing, geometry_members(timetable))
         expose(m, self, sequencer, channel_members(timetable))
         expose(m, self, factors, tap_members(timetable))

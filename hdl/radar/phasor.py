@@ -13,6 +13,7 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from tapwright.gen.fixed.burst import Burst, cordic
+from tapwright.hdl.blocks.iteration import add_or_subtract
 from tapwright.hdl.blocks.outlet import Flow
 from tapwright.hdl.blocks.registers import Registers
 
@@ -21,6 +22,17 @@ def unit_layout(burst: Burst) -> data.StructLayout:
     """The unit phasor, whether the burst was weak, and the phasor that both came from."""
     unit, phasor = (data.ArrayLayout(signed(n), 2) for n in (burst.unit_bits + 2, burst.filter.output.bits))
     return data.StructLayout({"unit": unit, "weak": 1, "phasor": phasor})
+
+
+def polar_layout(burst: Burst) -> data.StructLayout:
+    """As `unit_layout`. To correct the amplitude, also the phasor's length and whether its mean restarts."""
+    more = {"restart": 1, "length": _length_bits(burst)} if burst.amplitude else {}
+    return data.StructLayout({**unit_layout(burst).members, **more})
+
+
+def _length_bits(burst: Burst) -> int:
+    """The CORDIC's x grows to 1.65·√2 of a word's limit."""
+    return burst.filter.output.bits + cordic(burst).phasor_guard + 1
 
 
 def phasor_period(burst: Burst, clocks_between: int | None = None) -> int:
@@ -33,13 +45,6 @@ def phasor_latency(burst: Burst, flow: Flow, clocks_between: int | None = None) 
     """The latency of `UnitPhasor`, known without building it."""
     period = phasor_period(burst, clocks_between)
     return period if period > 1 else cordic(burst).steps + 2 + flow.latency
-
-
-def _add_or_subtract(first: Value, second: Value, subtract: Value) -> Value:
-    """On one carry chain: the extra low bit carries in. The result is as wide as `first`."""
-    bits = len(first)
-    flipped = Cat(second, second[-1].replicate(bits))[:bits] ^ subtract.replicate(bits)
-    return (Cat(subtract, first) + Cat(subtract, flipped))[1 : bits + 1].as_signed()
 
 
 class _Vectors(NamedTuple):
@@ -73,7 +78,9 @@ class UnitPhasor(wiring.Component):
     -----
     input : In(stream.Signature(ArrayLayout(signed, 2)))
         I and Q of ``b``.
-    output : Out(stream.Signature(unit_layout(burst)))
+    restart : In(1), if the amplitude is corrected
+        It is read with the input, and only passed on.
+    output : Out(stream.Signature(polar_layout(burst)))
         A beat can be taken `latency` clock edges after the one that takes its input.
     """
 
@@ -85,8 +92,16 @@ class UnitPhasor(wiring.Component):
         )
         phasor = unit_layout(burst)["phasor"].shape
         super().__init__(
-            {"input": In(stream.Signature(phasor)), "output": Out(stream.Signature(unit_layout(burst)))}
+            {
+                "input": In(stream.Signature(phasor)),
+                **({"restart": In(1)} if burst.amplitude else {}),
+                "output": Out(stream.Signature(polar_layout(burst))),
+            }
         )
+
+    @property
+    def _carried(self) -> Value:
+        return Cat(self.input.payload, *[self.restart] if self._burst.amplitude else [])
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -99,7 +114,7 @@ class UnitPhasor(wiring.Component):
     def _iterate(self, m: Module, registers: Registers) -> None:
         now, steps = self._vectors(""), self._plan.steps
         step = Signal(range(steps), reset_less=True)
-        phasor = Signal(len(Value.cast(self.input.payload)), reset_less=True)
+        phasor = Signal(len(self._carried), reset_less=True)
         busy, adding, done = Signal(name="busy"), Signal(name="adding"), Signal(name="done")
         # The shifters have a clock of their own, so that they are not in series with the carry chains.
         y_shifted = registers.register(now.y >> Cat(0, step), "y_shifted")
@@ -109,7 +124,7 @@ class UnitPhasor(wiring.Component):
         m.d.sync += adding.eq(busy & ~done & ~adding)
         with m.If(~busy):
             self._assign(m, now, self._started())
-            m.d.sync += [phasor.eq(self.input.payload), step.eq(0), busy.eq(self.input.valid)]
+            m.d.sync += [phasor.eq(self._carried), step.eq(0), busy.eq(self.input.valid)]
         with m.Elif(adding):
             self._assign(m, now, self._rotated(now, y_shifted, real_shifted, imag_shifted))
             m.d.sync += [step.eq(step + 1), done.eq(step == steps - 1)]
@@ -122,14 +137,14 @@ class UnitPhasor(wiring.Component):
 
     def _unroll(self, m: Module, registers: Registers) -> None:
         in_flight = self._plan.steps + 2
-        m.submodules.buffer = buffer = self._flow.outlet(unit_layout(self._burst), in_flight)
+        m.submodules.buffer = buffer = self._flow.outlet(polar_layout(self._burst), in_flight)
         now = self._vectors("_0")
         self._assign(m, now, self._started())
         for step in range(self._plan.steps):
             shifted = now.y.shift_right(2 * step), now.real.shift_right(step), now.imag.shift_right(step)
             rotated, now = self._rotated(now, *shifted), self._vectors(f"_{step + 1}")
             self._assign(m, now, rotated)
-        phasor = registers.delayed(Value.cast(self.input.payload), in_flight - 1, "phasor")
+        phasor = registers.delayed(self._carried, in_flight - 1, "phasor")
         m.d.comb += [
             self.input.ready.eq(buffer.room),
             buffer.write.eq(
@@ -140,8 +155,7 @@ class UnitPhasor(wiring.Component):
         wiring.connect(m, buffer.output, wiring.flipped(self.output))
 
     def _vectors(self, suffix: str) -> _Vectors:
-        # x grows to 1.65·√2 of a word's limit, and y to twice that.
-        x_bits = self._burst.filter.output.bits + self._plan.phasor_guard + 2
+        x_bits = _length_bits(self._burst) + 1  # and y grows to twice x
         unit_bits = self._burst.unit_bits + self._plan.unit_guard + 2
         widths = {"x": x_bits, "y": x_bits + 1, "unit_i": unit_bits, "unit_q": unit_bits}
         return _Vectors(
@@ -162,10 +176,10 @@ class UnitPhasor(wiring.Component):
     def _rotated(now: _Vectors, y_shifted: Value, real_shifted: Value, imag_shifted: Value) -> _Vectors:
         below = now.y[-1]
         return _Vectors(
-            _add_or_subtract(now.x, y_shifted, below),
-            _add_or_subtract(now.y, now.x, ~below).shift_left(1),
-            _add_or_subtract(now.real, imag_shifted, below),
-            _add_or_subtract(now.imag, real_shifted, ~below),
+            add_or_subtract(now.x, y_shifted, below),
+            add_or_subtract(now.y, now.x, ~below).shift_left(1),
+            add_or_subtract(now.real, imag_shifted, below),
+            add_or_subtract(now.imag, real_shifted, ~below),
         )
 
     def _result(self, registers: Registers, last: _Vectors, phasor: Value, enable: Value | int) -> Value:
@@ -175,7 +189,8 @@ class UnitPhasor(wiring.Component):
         real, imag = (Signal(signed(bits + 2), name=f"rounded_{rail}", reset_less=True) for rail in "iq")
         with m.If(enable):
             kept = registers.register(phasor, "kept_phasor")
+            length = [registers.register(last.x[:-1], "length")] if self._burst.amplitude else []
             m.d.sync += weak.eq(last.x < self._plan.weak_below)
             m.d.sync += real.eq(last.real.shift_right(guard) + last.real[guard - 1])
             m.d.sync += imag.eq(last.imag.shift_right(guard) + last.imag[guard - 1])
-        return Cat(Mux(weak, 1 << bits, Cat(real, imag)), weak, kept)
+        return Cat(Mux(weak, 1 << bits, Cat(real, imag)), weak, kept, *length)

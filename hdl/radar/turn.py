@@ -1,4 +1,4 @@
-"""Corrects a pulse's phase: multiplies each of its range bins by the unit phasor of its burst."""
+"""Corrects a pulse: multiplies each of its range bins by the unit phasor of its burst, with any gain."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ def turn_latency(burst: Burst, flow: Flow) -> int:
 
 
 def _narrowing(burst: Burst) -> tuple[tuple[int, int], int, OutputFormat]:
-    return turn_range(burst.input, burst.unit_bits), burst.shift, burst.output
+    return turn_range(burst), burst.shift, burst.output
 
 
 class Turn(wiring.Component):
@@ -67,6 +67,8 @@ class Turn(wiring.Component):
 
     def __init__(self, burst: Burst, flow: Flow, tag_bits: int = 0) -> None:
         self._channels, self._narrowing = burst.core.channels, _narrowing(burst)
+        # A gain can take the sum of the phasor's I and Q past 2.
+        self._factor_shape = signed(burst.unit_bits + 2 + burst.amplitude)
         self._target, self._flow = burst.core.target, flow
         self.multipliers, self.period = turn_multipliers(burst), turn_period(burst)
         self.latency = turn_latency(burst, flow)
@@ -106,7 +108,7 @@ class Turn(wiring.Component):
 
         # (i + jq)(c + js) = c(i + q) − q(c + s) + j·(c(i + q) + i(s − c))
         unit_terms = {"cosine": unit_i, "unit_sum": unit_i + unit_q, "unit_difference": unit_q - unit_i}
-        factors = [registers.register(term, name, unit_i.shape()) for name, term in unit_terms.items()]
+        factors = [registers.register(term, name, self._factor_shape) for name, term in unit_terms.items()]
         pairs: list[tuple[Value, Value]] = []
         for channel, (i, q) in enumerate(zip(held[::2], held[1::2], strict=True)):
             terms = {f"bin_sum{channel}": i + q, f"bin_q{channel}": q, f"bin_i{channel}": i}

@@ -10,6 +10,7 @@ from amaranth import Cat, Const, Module, Mux, Signal, Value
 
 from tapwright.gen.model.register_map import GEOMETRY, Register, registers, tap_parts
 from tapwright.gen.model.shell_ports import GEOMETRY_BITS, REGISTER_BITS, STEERING
+from tapwright.hdl.blocks.iteration import widened
 from tapwright.hdl.shell.layer import Layer, Wires
 
 
@@ -79,6 +80,10 @@ class RegisterFile(Layer):
             inner |= self._loads(m, bus, writes, values.get("LOAD_SET", Cat()), events)
         if "GEOMETRY" in listed:
             inner |= dict(_geometry(m, values, writes["GEOMETRY"]))
+        if "BURST_FREQUENCY" in listed:
+            values["BURST_FREQUENCY"] = widened(
+                outer["burst_frequency"].as_signed(), REGISTER_BITS
+            ).as_unsigned()
         values["ID"] = Const(listed["ID"].reset, REGISTER_BITS)
         cleared = _wire(m, Mux(writes["STATUS"], bus.merged(Const(0, 8)), 0), "cleared_flags")
         values["STATUS"] = _status(m, listed["STATUS"], events, cleared)

@@ -6,11 +6,16 @@ from functools import cached_property
 
 from amaranth import Cat, Module
 from amaranth.lib import wiring
+from amaranth.lib.wiring import Out
 
 from tapwright.gen.fixed.fixed_filter import FixedFilter
 from tapwright.gen.fixed.pace import pace
 from tapwright.hdl.blocks.ports import expose, join
+from tapwright.hdl.blocks.registers import Registers
+from tapwright.hdl.fir.factors import selected_set
+from tapwright.hdl.fir.framing import asked_geometry
 from tapwright.hdl.fir.unit import FilterUnit, control_members, latency_of
+from tapwright.hdl.radar.mode_watch import ModeWatch, mode_layout
 from tapwright.hdl.stages.stage_plan import StageComponent, StagePlan
 from tapwright.hdl.timetable.planner import choose_timetable
 from tapwright.hdl.timetable.timetable import Timetable
@@ -19,14 +24,9 @@ from tapwright.hdl.timetable.timetable import Timetable
 class FilterPlan(StagePlan[FixedFilter]):
     @cached_property
     def timetables(self) -> tuple[Timetable]:
-        return (
-            choose_timetable(
-                self.stage,
-                self.datapath.runtime_geometry,
-                self.datapath.runtime_length,
-                self.most_multipliers,
-            ),
-        )
+        path, first = self.datapath, not self.earlier
+        runtime = first and path.runtime_geometry, first and path.runtime_length
+        return (choose_timetable(self.stage, *runtime, self.most_multipliers),)
 
     @property
     def latency(self) -> int:
@@ -65,7 +65,8 @@ class FilterStage(StageComponent):
 
     def __init__(self, plan: FilterPlan, backlog: int) -> None:
         self._plan, self._backlog = plan, backlog
-        super().__init__(plan)
+        watches = plan.stage.core.has_modes and not plan.earlier
+        super().__init__(plan, **({"mode": Out(mode_layout(plan.stage))} if watches else {}))
 
     def elaborate(self, platform: object) -> Module:
         m, plan, taken = Module(), self._plan, self.input.payload
@@ -87,4 +88,26 @@ class FilterStage(StageComponent):
         ]
         if plan.stage.stagger_sets:
             m.d.comb += unit.stagger.eq(taken.tag)
+            if plan.stage.core.has_modes:
+                m.d.comb += [unit.new_mode.eq(taken.tag[-1]), unit.ends_pulse.eq(taken.last)]
+        if "mode" in self.signature.members:
+            self._watch_mode(m, unit)
         return m
+
+    def _watch_mode(self, m: Module, unit: FilterUnit) -> None:
+        stage, registers = self._plan.stage, Registers(m)
+        geometry = Cat(asked_geometry(stage, self) if self._plan.datapath.runtime_geometry else ())
+        m.submodules.mode = watch = ModeWatch(stage, len(geometry))
+        m.d.comb += [
+            watch.take.eq(self.input.valid & self.input.ready),
+            watch.starts.eq(self.input.payload.first),
+            watch.ends_first_bin.eq(unit.ends_first_bin),
+            watch.selected.eq(selected_set(stage.selectable_sets, self)),
+            watch.geometry.eq(geometry),
+            self.mode.eq(watch.mode),
+        ]
+        if stage.reloadable:
+            load = self.reload
+            ended = registers.delayed(load.valid & load.ready & load.payload.last, 1, "ended", cleared=True)
+            m.d.comb += watch.loaded.eq(ended & ~self.reload_error)
+            m.d.comb += watch.replaced.eq(registers.register(load.payload.set, "load_set"))

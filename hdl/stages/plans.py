@@ -44,6 +44,8 @@ class CorePlan:
 
 def plan_core(datapath: Datapath, flow: Flow) -> CorePlan:
     outlets = flow.unbuffered if datapath.is_row else flow
+    if datapath.core.runtime_geometry:
+        outlets = flow.buffered  # a receiver's bins may then come too fast, and must be able to wait
 
     def planned(budgets: Iterable[int | None]) -> tuple[StagePlan[Any], ...]:
         plans: tuple[StagePlan[Any], ...] = ()

@@ -6,7 +6,7 @@ from functools import reduce
 from operator import and_
 from typing import Any
 
-from amaranth import Module, Value
+from amaranth import Cat, Module, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -63,10 +63,15 @@ class FilterCore(wiring.Component):
             else:
                 m.submodules += stage
             expose(m, self, stage, plan.ports)
-        watching = [stage.samples for stage in stages if "samples" in stage.signature.members]
-        self._share_input(m, [stages[0].input, *watching])
-        if (sets := self._planned.datapath.stagger_sets) > 1:
-            m.d.comb += stages[0].input.payload.tag.eq(self._stagger(m, sets))
+        watching = [stage for stage in stages if "samples" in stage.signature.members]
+        self._share_input(m, [stages[0].input, *(stage.samples for stage in watching)])
+        tag, datapath = [], self._planned.datapath
+        if datapath.stagger_sets > 1:
+            tag.append(self._stagger(m, datapath.stagger_sets))
+        if datapath.core.has_modes:
+            m.d.comb += [stage.mode.eq(stages[0].mode) for stage in watching]
+            tag.append(stages[0].mode.changed)
+        m.d.comb += stages[0].input.payload.tag.eq(Cat(tag))
         sources, sinks = [stage.output for stage in stages], [stage.input for stage in stages[1:]]
         if joints:
             wire_joints(m, joints, sources, [*sinks, self.output])

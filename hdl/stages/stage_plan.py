@@ -100,13 +100,17 @@ class StageComponent(wiring.Component):
         ``ready`` is low during a reset, and while the stage's outlet has no room.
     output : Out(stream of data, first, last, overflow, tag)
         An output has the ``tag`` of its newest input, and has ``overflow`` set if that input has or if
-        the stage itself clipped it. The tag carries a pulse's set of the stagger to the stage that uses it.
+        the stage itself clipped it. The tag carries a pulse's set of the stagger to the stage that uses it,
+        and above that, in a receiver with modes, whether the pulse is the first of a new one.
+    mode : mode_layout, only in a receiver with modes
+        An output of the first stage, and an input of any that takes ``samples``.
     samples : In(stream of data, first, last), only in a stage that adds it
         The core's own input. A beat passes only when every stage that takes it is ready.
     """
 
     def __init__(self, plan: StagePlan[Any], **members: wiring.Member) -> None:
-        self.tag_bits = max(0, plan.datapath.stagger_sets - 1).bit_length()
+        sets = plan.datapath.stagger_sets
+        self.tag_bits = (sets - 1).bit_length() + plan.datapath.core.has_modes if sets else 0
         super().__init__(
             {
                 "input": In(stream.Signature(input_layout(plan.stage, overflow=1, tag=self.tag_bits))),

@@ -69,6 +69,8 @@ class Tally:
         self.counts.update(checks.counts(run))
         for sums in checks.filter_runs(run):
             self._count_sums(sums)
+            if sums.stage is not run.stage:  # a filter that only measures, whose sets no output shows
+                self.sets |= {(sums.stage.name, piece.set) for piece in sums.pieces}
 
     def _count_sums(self, run: StageRun[FixedFilter]) -> None:
         stage, sums = run.stage, run.output("fixed").sums
@@ -129,6 +131,7 @@ class Tally:
                 long_pulses=built and len(pulse.samples) >= full + core.samples_per_clock,
                 last_bins=built and len(output.words) == core.bins,
                 syncs=pulse.stagger_sync,
+                mode_changes=output.mode.changed,
                 geometries=not built and len(output.words) > 0,
                 lengths=pulse.loaded is not None and pulse.loaded.shape[1] < taps and len(output.words) > 0,
             )
@@ -232,6 +235,8 @@ def _events(
             yield "short_pulses", "Pulses cut short"
     if "stagger_sync" in interface:
         yield "syncs", "Pulses with stagger_sync"
+    if stage.core.has_modes and (stage.selectable_sets > 1 or stage.reloadable):
+        yield "mode_changes", "Changes of mode"
     if "channel_error" in interface:
         yield "early_tlast", "Beats with an early tlast"
     for each in checks:

@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -113,7 +114,8 @@ class Expected:
     def due(self, episode: Episode) -> Due:
         raised = self.errors | {"overrun": episode.hasty, "overflow": self.ports["overflow"].any()}
         raised |= {name: values.any() for name, values in self.statuses.items()}
-        return Due(self.count, frozenset(name for name, count in raised.items() if count))
+        latest = {name: int(values[-1].flat[0]) for name, values in self.statuses.items()}
+        return Due(self.count, frozenset(name for name, count in raised.items() if count), latest)
 
     @property
     def latency_from(self) -> int:
@@ -271,7 +273,12 @@ class ExpectedPulses(Expected):
     @cached_property
     def pieces(self) -> list[Pulse]:
         ends = [*self.starts[1:], len(self.beats["s_axis_tuser"])]
-        return [self._pulse(start, end) for start, end in zip(self.starts, ends, strict=False)]
+        pulses = [self._pulse(start, end) for start, end in zip(self.starts, ends, strict=False)]
+        banks = [self.loads.banks[version] for version in self.loads.versions(np.array(self.starts))]
+        return pulses[:1] + [
+            replace(pulse, reloaded=bank[pulse.set] is not before[pulse.set])
+            for pulse, (before, bank) in zip(pulses[1:], pairwise(banks), strict=True)
+        ]
 
     @property
     def sets(self) -> set[tuple[str, int]]:
@@ -306,9 +313,10 @@ class ExpectedPulses(Expected):
         loaded = self.loads.banks[int(self.loads.versions(np.array(start)))][set]
         pulse = Pulse(
             from_beats(self.beats["s_axis_tdata"][start:end], lanes, self.stage.input.components),
-            set=set if loaded is None else 0,
+            set=set,
             stagger_sync=bool(marked.get("stagger_sync")),
-            loaded=loaded,
+            # The other sets may have other lengths, and this pulse does not use them.
+            loaded=loaded if loaded is None else np.tile(loaded, (self.stage.selectable_sets, 1, 1)),
         )
         if "burst_in" in marked:
             reference = from_beats(self.beats["burst_in"][start:end], lanes, self.stage.input.components)
@@ -328,7 +336,7 @@ class ExpectedPulses(Expected):
         for pulse, output in zip(self.pieces, self.per_piece, strict=True):
             bins = np.arange(0, len(output.words), lanes)
             first.append(bins == 0)
-            last.append(bins + lanes >= (pulse.geometry or self.stage.core).bins)
+            last.append(bins + lanes >= self.datapath.bins_given(pulse.geometry))
         return {"m_axis_tuser": np.concatenate(first), "m_axis_tlast": np.concatenate(last)}
 
 

@@ -83,9 +83,10 @@ class Fitter:
         if "cfg_enable" not in beats or not np.any(beats["cfg_enable"] & beats["s_axis_tuser"]):
             return episode
         # The first bin of a pulse may follow the last of the pulse before at once.
-        gaps = np.where(
-            beats["s_axis_tuser"], self.manifest.hardware.clocks, geometry_gaps(self.manifest, beats)
-        )
+        path, between = self.manifest.datapath, self.manifest.hardware.clocks
+        if len(path.stages) > 1:  # and a receiver needs its time for each burst
+            between = max(between, path.first.clocks_between_pulses)
+        gaps = np.where(beats["s_axis_tuser"], between, geometry_gaps(self.manifest, beats))
         return replace(episode, gaps=np.maximum(gaps, 0 if episode.gaps is None else episode.gaps))
 
     def _with_known_loads(self, episode: Episode) -> Episode:

@@ -73,11 +73,16 @@ class _Writer:
         return 0 if self.signals.core.pulsed else delay + self.signals.core.interleaved
 
     @property
+    def run(self) -> int:
+        """The pulses that it takes for new taps or a new geometry to show in an output."""
+        return 1 + self.signals.priming * self.signals.core.has_modes
+
+    @property
     def stride(self) -> int:
         """Input beats within which new taps take effect and show in an output."""
         signals, core = self.signals, self.signals.core
         if core.pulsed:
-            return signals.brief_pulse // core.samples_per_clock
+            return self.run * signals.brief_pulse // core.samples_per_clock
         return self.settling + core.interleaved * (ceil_div(core.decimate, core.interpolate) + 3)
 
     def while_running(self, stalled: bool) -> Iterator[Episode]:
@@ -169,7 +174,7 @@ class _Writer:
             )
 
     def geometry(self, stalled: bool) -> Episode:
-        beats = self.signals.pulses([self._configured_pulse(index) for index in range(10)])
+        beats = self._in_runs([self._configured_pulse(index) for index in range(10)])
         episode = Episode("run-time geometry", self.with_controls(beats))
         return self.pacer.stalled(episode) if stalled else episode
 
@@ -189,8 +194,8 @@ class _Writer:
         pulses[2:2] = [
             Pulse(self.signals.noise(4 * lanes), geometry=Geometry(0, lanes, bins)) for bins in (1, 2)
         ]
-        beats = self.with_controls(self.signals.pulses(pulses))
-        starts = np.flatnonzero(beats["s_axis_tuser"])
+        beats = self.with_controls(self._in_runs(pulses))
+        starts = np.flatnonzero(beats["s_axis_tuser"])[:: self.run]
         loads = [
             _timed(
                 load_transfers(self._any(int(length)), self._any_set()),
@@ -280,6 +285,14 @@ class _Writer:
             signals.noise(signals.whole(signals.brief_pulse if index in (4, 5) else length)),
             geometry=geometry,
         )
+
+    def _in_runs(self, pulses: Sequence[Pulse]) -> Transfers:
+        """Each pulse, and behind it enough others of its shape for a receiver to give an output."""
+        signals, sent = self.signals, []
+        for pulse in pulses:
+            more = (replace(pulse, samples=signals.noise(len(pulse.samples))) for _ in range(self.run - 1))
+            sent += [signals.dressed(each, 0.7) for each in (pulse, *more)]
+        return signals.pulses(sent)
 
     def _good(self, set: int | None = None) -> Transfers:
         stage = self.stage

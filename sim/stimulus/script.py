@@ -1,7 +1,8 @@
 """Writes the regression's script: the list of episodes that one seed plays to a core.
 
 Plain signals come first, and then each stage's own hard inputs, such as probes. Stalls and resets follow,
-then pulses of awkward lengths, the shell's own, and last the reloads. The seed decides all that is random.
+then pulses of awkward lengths, changes of mode, the shell's own, and last the reloads. The seed decides all
+that is random.
 """
 
 from __future__ import annotations
@@ -19,6 +20,7 @@ from tapwright.gen.model import Pulse
 from tapwright.sim.stimulus.cascade.sizes import Sizes
 from tapwright.sim.stimulus.fitting import Fitter
 from tapwright.sim.stimulus.hard_inputs import HardInputs
+from tapwright.sim.stimulus.modes import mode_episodes
 from tapwright.sim.stimulus.pacing import Pacer
 from tapwright.sim.stimulus.reloads import reload_episodes
 from tapwright.sim.stimulus.route import Route
@@ -69,6 +71,8 @@ class Stimulus:
         yield from writer.resets()
         if signals.core.pulsed:
             yield from writer.uneven_pulses()
+        if signals.core.has_modes:
+            yield from mode_episodes(signals, pacer, writer.with_controls, repeats)
         yield from shell_episodes(writer.noise_beats, writer.pacer, self.interface)
         if signals.stage.reloadable and self.interface.can_load:
             yield from reload_episodes(signals, writer.pacer, writer.with_controls, repeats)
@@ -275,6 +279,9 @@ class _Writer:
             )
             ends = np.cumsum(np.broadcast_to(hold, count))
             beats["set_select"] = values[np.searchsorted(ends, np.arange(count), side="right")]
+            if self.signals.core.has_modes and self.signals.priming:
+                # Each change silences the output for some pulses, so here the set stays. `modes` changes it.
+                beats["set_select"][beats["s_axis_tuser"]] = values[:1]
         if "stagger_sync" in beats:
             beats["stagger_sync"] = self.rng.random(count) < np.where(beats["s_axis_tuser"], 0.15, 0.5)
         if "channel_error" in self.interface:

@@ -159,7 +159,7 @@ class Bench:
             return self.records["load"].join(episode.load_count, packed(datapath, episode.loads))
         unseen = [port.name for port in self.interface.absent]
         drained = episode.drained and not self.interface.free_running
-        last = closing(datapath, episode.beat_count, due.flags if drained else None, unseen, rng)
+        last = closing(datapath, episode.beat_count, due if drained else None, unseen, rng)
         parts = [episode.accesses] if np.any(episode.accesses.get("cut", 0)) else [episode.accesses, last]
         accesses = with_delays(joined([part for part in parts if part]), rng)
         return self.records["load"].join(len(accesses["address"]), accesses)

@@ -10,6 +10,7 @@ import numpy as np
 from tapwright.gen.fixed.datapath import Datapath
 from tapwright.gen.model.register_map import GEOMETRY, Register, registers, tap_parts
 from tapwright.gen.model.shell_ports import ADDRESS_BITS, REGISTER_BITS, STEERING
+from tapwright.sim.wire.episode import Due
 from tapwright.sim.wire.transfers import Transfers
 
 EVERY_BIT, EVERY_BYTE = (1 << REGISTER_BITS) - 1, 0b1111
@@ -113,21 +114,27 @@ def control_accesses(datapath: Datapath, beats: Transfers, from_reset: bool = Tr
 def closing(
     datapath: Datapath,
     beats: int,
-    flags: Collection[str] | None,
+    due: Due | None,
     unseen: Collection[str],
     rng: np.random.Generator,
 ) -> Transfers:
-    """The accesses that end an episode: read its `flags`, and clear some. The next reset clears the rest.
+    """The accesses that end an episode: read its flags and readings, and clear some flags.
 
-    An episode that is cut short has no known flags. It leaves a response waiting, for the reset to clear.
+    The next reset clears the rest. An episode that is cut short has nothing `due`. It leaves a response waiting,
+    for the reset to clear.
     """
     status = registers(datapath)["STATUS"]
-    if flags is None:
+    if due is None:
         last = Access(status.offset, 0, strobes=EVERY_BYTE * (beats % 2), mask=0, abandoned=True)
         return columns([last.between(0, beats)])
-    left = status.mask(*flags)
+    flags, left = due.flags, status.mask(*due.flags)
     read = Access.read(status, left)._replace(mask=EVERY_BIT & ~status.mask(*unseen))
     accesses = [read._replace(data=left & read.mask, settled=True)]
+    accesses += [
+        Access.read(register, due.latest.get(name.lower(), 0) & EVERY_BIT)
+        for name, register in registers(datapath).items()
+        if register.access == "read" and name != "ID" and name.lower() not in unseen
+    ]
     if left:
         # No flag is cleared by a 0, by a byte that is not written, or by an access to another address.
         accesses += [Access.write(status, ~left), Access(status.offset, EVERY_BIT, 0b1110)]

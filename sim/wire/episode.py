@@ -7,6 +7,7 @@ run until every output has come. Some are cut short, so that the next reset find
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -21,6 +22,7 @@ class Due:
 
     outputs: int  # beats
     flags: frozenset[str] = frozenset()  # those of the STATUS register that end up set
+    latest: Mapping[str, int] = field(default_factory=dict)  # the first word of each status port, in the end
 
 
 @dataclass(frozen=True, eq=False)

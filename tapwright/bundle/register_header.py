@@ -16,6 +16,8 @@ def register_header(datapath: Datapath) -> str:
         parts.append(_SELECT)
     if "MIXER_STEP" in listed:
         parts.append(_TUNE)
+    if "BURST_FREQUENCY" in listed:
+        parts.append(_FREQUENCY)
     if "TAP" in listed:
         parts.append(_loading(datapath))
     if "GEOMETRY" in listed:
@@ -121,6 +123,12 @@ static inline void @name_tune(void *base, double cycles) {
     const uint32_t step = (uint32_t)(int64_t)(cycles * 4294967296.0 + (cycles < 0 ? -0.5 : 0.5));
     /* A step of 0 would bring back the built frequency. */
     @NAME_WRITE(base, @NAME_MIXER_STEP_OFFSET, step ? step : 1u);
+}
+"""
+_FREQUENCY = """\
+/* The latest burst's offset from the IF, in the steps that its register's comment gives. */
+static inline int32_t @name_burst_frequency(void *base) {
+    return (int32_t)@NAME_READ(base, @NAME_BURST_FREQUENCY_OFFSET);
 }
 """
 _GEOMETRY = """\

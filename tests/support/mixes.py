@@ -121,6 +121,59 @@ def random_receiver(seed):
     return resolve(parse_spec(document)).datapath
 
 
+def random_agile_receiver(seed):
+    """A receiver with some of: amplitude correction, a frequency meter, burst sets, run-time geometry."""
+    pick = random.Random(seed)
+    lanes, length, first = pick.choice([1, 1, 1, 2, 4]), pick.randint(6, 20), pick.choice([0, 7, 70])
+    sets, runtime = pick.choice([1, 2, 3]), pick.random() < 0.5
+
+    def window():
+        start = pick.randint(0, first)
+        return {"first_sample": start, "length": pick.randint(6, length + min(20, first - start))}
+
+    document = {
+        "name": "mix",
+        "filter": {"kind": "matched", "length": length, "window": "hamming"},
+        "coefficients": {"bits": pick.choice([10, 18]), "method": "round"},
+        "input": {"bits": pick.choice([12, 16])},
+        "output": {"bits": pick.choice([12, 24]), "rounding": pick.choice(ROUNDINGS)},
+        "core": {
+            "first_sample": first,
+            "bin_spacing": lanes * pick.choice([1, 2, 5, 12]),
+            "bins": pick.choice([1, 3, 8]),
+            "samples_per_clock": lanes,
+            "channels": pick.choice([1, 1, 2]),
+            "clocks_per_sample": pick.choice([1, 1, 1, 3]),
+            "runtime_geometry": runtime,
+        },
+        "burst": window()
+        | {
+            "correct": pick.random() < 0.8,
+            "amplitude": pick.random() < 0.6,
+            "measure_frequency": pick.random() < 0.5,
+            "source": pick.choice(["receive", "input"]),
+        },
+        "mti": {"pulses": pick.randint(2, 4), "intervals": pick.choice([[1], [2, 3], [25, 30, 27]])},
+    }
+    document["coefficients"]["reloadable"] = runtime or pick.random() < 0.3
+    if sets > 1:
+        document["filter"]["sets"] = [
+            {"window": each} for each in ("hamming", "kaiser", "rectangular")[:sets]
+        ]
+    elif runtime and pick.random() < 0.3:
+        document["coefficients"]["keep_symmetry"] = True
+    if runtime and pick.random() < 0.3:
+        document["core"]["least_bin_spacing"] = document["core"]["bin_spacing"]
+    if pick.random() < 0.7:
+        document["burst"]["sets"] = [window() for _ in range(sets)]
+    if document["burst"]["amplitude"]:
+        document["burst"]["mean_pulses"] = pick.choice([10, 16, 70, 500])
+    if pick.random() < 0.7:
+        document["filter"]["if_frequency"] = 0.23
+    document.pop(pick.choice(["mti", None, None, "burst" if runtime else None]), None)
+    return resolve(parse_spec(document)).datapath
+
+
 def _core(pick, widths):
     kind = pick.choice(["stream"] * 5 + ["range_bins"] * 4 + ["mti", "mti", "beamformer"])
     keys = {

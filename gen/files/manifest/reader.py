@@ -45,6 +45,8 @@ _RANGES = {
     "bins": (1, limits.MAX_BINS),
     "bin_spacing": (1, math.inf),
     "first_sample": (0, limits.MAX_FIRST_SAMPLE),
+    "least_bin_spacing": (1, math.inf),
+    "mean_pulses": (1, math.inf),
     "latency": (0, math.inf),
     "reload_delay": (0, math.inf),
     "input_wait": (0, math.inf),

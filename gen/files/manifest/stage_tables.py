@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import asdict, fields, is_dataclass
-from typing import Any, TypeVar, get_type_hints
+from types import UnionType
+from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 
 import numpy as np
 
@@ -36,7 +37,7 @@ def fields_table(value: Any) -> Any:
         if isinstance(value, Cic):
             table["core"] |= {"sum_bits": value.sum_bits, "shift": value.shift}
         return table
-    return value
+    return [fields_table(each) for each in value] if isinstance(value, tuple) else value
 
 
 def stage_from(table: dict[str, Any]) -> Stage:
@@ -56,6 +57,10 @@ def known(kind: type[_T], table: dict[str, Any]) -> _T:
 
 def _from_fields(kind: Any, table: Any, name: str) -> Any:
     """A filter inside another stage takes that stage's `name`."""
+    if get_origin(kind) is UnionType and table is not None:
+        kind = get_args(kind)[0]
+    if get_origin(kind) is tuple:
+        return tuple(_from_fields(get_args(kind)[0], each, name) for each in table)
     if kind is FixedFilter:
         return _filter_from(table, name)
     if not is_dataclass(kind):
