@@ -18,11 +18,12 @@ from tapwright.gen.scene.scene_plan import Scene
 
 @dataclass(frozen=True, eq=False)
 class Echoes:
-    """The input for a core: a scene's pulses, and the phase at which each was transmitted."""
+    """The input for a core: a scene's pulses, and the phase and the level at which each was sent."""
 
     pulses: list[Pulse]
     transmit_phasors: NDArray[np.complex128]  # one a pulse
     clipped: int  # words that the converter limited
+    transmit_levels: NDArray[np.float64]  # one amplitude a pulse, about 1
 
     @property
     def words(self) -> Words:
@@ -33,9 +34,9 @@ class Echoes:
 def echoes(scene: Scene) -> Echoes:
     """Draw the scene's samples.
 
-    Clutter, phase and noise each have a random stream, so leaving one out leaves the others as they were.
+    Clutter, phase, noise and level each have a random stream, so leaving one out leaves the others alone.
     """
-    clutter_rng, phase_rng, noise_rng = np.random.default_rng(scene.seed).spawn(3)
+    clutter_rng, phase_rng, noise_rng, level_rng = np.random.default_rng(scene.seed).spawn(4)
     burst, channels = scene.burst, scene.datapath.core.channels
     transmitted = phasors(phase_rng.random(scene.pulses) * scene.random_phase)
     received = _clutter(scene, clutter_rng)
@@ -43,19 +44,22 @@ def echoes(scene: Scene) -> Echoes:
         turning = phasors(target.doppler * scene.times)
         received += target.amplitude * np.outer(turning, placed(scene, target.centre))[:, None]
     reference = burst_envelope(scene)
+    levels = 10 ** (level_rng.normal(0, scene.jitter_db, scene.pulses) / 20)
+    references = np.outer(np.ones(scene.pulses) if scene.steady_reference else levels, reference)
+    received *= levels[:, None, None]
     if burst and burst.source == "receive":
-        received += reference
+        received += references[:, None]
 
     pulses, clipped = [], 0
-    for envelope, phasor in zip(received, transmitted, strict=True):
+    for envelope, reference, phasor in zip(received, references, transmitted, strict=True):
         samples, over = _converted(scene, envelope.reshape(channels, -1).T * phasor, noise_rng)
         own_input = None
         if burst and burst.source == "input":
             own_input, also_over = _converted(scene, reference[:, None] * phasor, noise_rng)
             over += also_over
-        pulses.append(Pulse(samples, own_input))
+        pulses.append(Pulse(samples, own_input, scene.set))
         clipped += over
-    return Echoes(pulses, transmitted, clipped)
+    return Echoes(pulses, transmitted, clipped, levels)
 
 
 def placed(scene: Scene, centre: float) -> NDArray[np.complex128]:
@@ -70,8 +74,9 @@ def burst_envelope(scene: Scene) -> NDArray[np.complex128]:
     burst = scene.burst
     if burst is None or not scene.steady_reference:
         return scene.burst_amplitude * placed(scene, scene.transmit_centre)
-    end = burst.filter.samples_for(1)
-    return np.where((np.arange(scene.samples) < end) | (burst.source == "input"), scene.burst_amplitude, 0j)
+    times = np.arange(scene.samples)
+    steady = scene.burst_amplitude * phasors(scene.frequency_offset * (times - scene.transmit_centre))
+    return np.where((times < burst.window_of(scene.set).stop) | (burst.source == "input"), steady, 0j)
 
 
 def on_carrier(scene: Scene, envelope: NDArray[Any]) -> NDArray[np.float64]:

@@ -18,8 +18,9 @@ from numpy.typing import NDArray
 from tapwright.gen.errors import ToolError
 from tapwright.gen.fixed.datapath import Datapath
 from tapwright.gen.fixed.formats import Weights, from_components
-from tapwright.gen.methods.response import phasors
+from tapwright.gen.methods.response import frequency_text, phasors
 from tapwright.gen.model import Output, Pulse, run_pulses
+from tapwright.gen.scene.drift import frequency_figures
 from tapwright.gen.scene.echoes import Echoes, echoes
 from tapwright.gen.scene.measurements import Measured, SceneResult
 from tapwright.gen.scene.range_doppler import range_doppler
@@ -62,7 +63,7 @@ def measure(scene: Scene, run: Run) -> SceneResult:
         warnings.append("The output's step is coarser than the scene's noise, and limits these figures.")
 
     stages = {"range_bins": ("Range bins", _before_mti(theory, whole, corrected=False))}
-    if theory.corrects and theory.mti:
+    if scene.burst and scene.burst.acts and theory.mti:
         stages["corrected"] = ("After the burst's correction", _before_mti(theory, whole, corrected=True))
     clutter_in = np.mean(
         np.abs(stages["range_bins"][1] - _before_mti(theory, calm, corrected=False)) ** 2, (0, 2)
@@ -75,7 +76,17 @@ def measure(scene: Scene, run: Run) -> SceneResult:
     notes = [_summary(scene)]
     if theory.mti and len(cluttered):
         measured[:0] = _clutter_figures(theory, verilog, ideal, cluttered, clutter_in)
-        notes.append(_limit(theory, cluttered))
+        notes += _limits(theory, cluttered)
+    if scene.frequency_offset and scene.targets:
+        tuned = Theory(replace(scene, clutter=None, frequency_offset=0.0))
+        on_the_if = echoes(tuned.scene)
+        readings = [
+            _Reading.of(tuned, on_the_if, fixed_weights, [_bins(path, run(on_the_if.pulses), tuned)]),
+            _Reading.of(tuned, on_the_if, theory.weights, [_float_bins(path, on_the_if, tuned)]),
+        ]
+        measured.append(_offset_loss((theory, verilog, ideal), (tuned, *readings)))
+        notes.append(_offset_note(scene, measured[-1]))
+    measured += frequency_figures(scene, outputs[0], whole)
     counts = {
         "input words clipped at the converter": whole.clipped,
         "outputs overflowed": sum(int(output.overflow.sum()) for output in outputs[0]),
@@ -103,9 +114,7 @@ class _Reading:
         courses = np.zeros((len(runs[0]), len(dopplers)), np.complex128)
         for column, doppler in enumerate(dopplers):
             series = phasors(doppler * scene.times)
-            courses[:, column] = theory.cancelled(
-                series * (1 if theory.corrects else sent.transmit_phasors), weights
-            )
+            courses[:, column] = theory.cancelled(series * theory.transmitted(sent), weights)
         inverse = np.linalg.pinv(courses) if dopplers else courses.T
         left = []
         for bins in runs:
@@ -228,18 +237,45 @@ def _phase_error(series: NDArray[Any], course: NDArray[Any]) -> float:
     return math.degrees(math.sqrt(np.average(angles**2, weights=np.abs(course) ** 2 + _TINY)))
 
 
-def _limit(theory: Theory, bins: NDArray[np.intp]) -> str:
+def _offset_loss(drifted: tuple[Any, ...], tuned: tuple[Any, ...]) -> Measured:
+    """Each is a `Theory`, and the readings of the Verilog and of float. The noise is the same in both."""
+
+    def powers(theory: Theory, *readings: _Reading) -> list[Any]:
+        found = [np.abs(reading.targets[0]) ** 2 for reading in readings]
+        return [*found, theory.target_amplitude(theory.scene.targets[0]) ** 2]
+
+    verilog, ideal, expected = map(_db, powers(*tuned), powers(*drifted))
+    return Measured("frequency_offset_loss", "SNR lost to the frequency offset", "dB", verilog, ideal, expected)
+
+
+def _offset_note(scene: Scene, loss: Measured) -> str:
+    offset = frequency_text(scene.frequency_offset, scene.datapath.sample_rate)
+    note = f"The transmitter lies {offset} from the IF, which costs {loss.verilog:.2f} dB of SNR."
+    if scene.burst and scene.burst.frequency:
+        return f"{note} An AFC loop on burst_frequency wins that back."
+    return f"{note} Set burst.measure_frequency = true, to give an AFC loop the offset."
+
+
+def _limits(theory: Theory, bins: NDArray[np.intp]) -> list[str]:
     if not theory.stays_coherent:
-        return "The transmit phase is random and is not corrected, so the clutter cannot cancel."
+        return ["The transmit phase is random and is not corrected, so the clutter cannot cancel."]
     shares = {
         "the clutter's own width": theory.clutter_left,
         "noise": theory.bin_noise / theory.clutter_powers[bins].mean(),
         "the filter's image": theory.image,
         "the burst's phase error": theory.phase_noise,
+        "the burst's amplitude error": theory.amplitude_noise,
+        "amplitude jitter" + " after its correction" * theory.levels: theory.jitter,
     }
     ranked = sorted(shares.items(), key=lambda item: -item[1])
     limits = ", ".join(f"{cause} {-_db(share, 1):.1f} dB" for cause, share in ranked if share > 1e-25)
-    return f"What limits the cancellation in float, each on its own: {limits}."
+    notes = [f"What limits the cancellation in float, each on its own: {limits}."]
+    if theory.jitter > sum(shares.values()) / 10:
+        fix = "Raise burst.mean_pulses to lower it" if theory.levels else "Set burst.amplitude = true"
+        fix += ", with the pulse itself as the reference" * theory.scene.steady_reference
+        cost = _db(sum(shares.values()), max(sum(shares.values()) - theory.jitter, _TINY))
+        notes.append(f"The scene's amplitude_jitter costs {cost:.1f} dB of cancellation. {fix}.")
+    return notes
 
 
 def _summary(scene: Scene) -> str:
@@ -251,6 +287,10 @@ def _summary(scene: Scene) -> str:
     parts = [f"{scene.pulses} pulses", f"{scene.noise:g} LSB rms of noise"]
     if scene.random_phase:
         parts.append("random transmit phase")
+    if scene.jitter_db:
+        parts.append(f"{scene.jitter_db:g} dB rms of amplitude jitter")
+    if scene.datapath.first.selectable_sets > 1:
+        parts.append(f"set {scene.set}")
     if scene.clutter:
         parts.append(
             f"clutter at {level(scene.clutter.amplitude)}, {scene.clutter.width * scale:.3g} {unit} wide"

@@ -65,6 +65,13 @@ class SceneTable(Table):
     transmit_phase: Literal["random", "fixed"] | None = Field(
         None, description="Default: `random`, as from a magnetron, where there is a `[burst]`."
     )
+    amplitude_jitter: Decibels = Field(
+        0.0, ge=0, le=10, description="The standard deviation of each transmitted pulse's level."
+    )
+    frequency_offset: Frequency = Field(
+        0.0, ge=-0.5, le=0.5, description="How far the transmitter has drifted from the IF."
+    )
+    set: int = Field(0, ge=0, description="Which of the filter's sets is selected, with its pulse and burst.")
     burst_level: Level = Field(-3.0, description="The burst's peak amplitude.")
     intervals: Intervals | None = Field(None, description="From pulse to pulse. Default: the MTI's.")
     wavelength: Metres | None = Field(None, gt=0, description="Default: the MTI's.")

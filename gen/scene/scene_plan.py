@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from tapwright.gen.methods.radar.clutter import ClutterMethod, spectrum_nodes
 from tapwright.gen.methods.radar.iq_figures import bandwidth_3db, convolve
 from tapwright.gen.methods.radar.pulses import envelope
 from tapwright.gen.methods.radar.slow_time import SlowTime, SlowTimeKeys, doppler_hz
+from tapwright.gen.methods.response import phasors
 from tapwright.gen.scene.scene_keys import ClutterTable, SceneTable, TargetTable
 from tapwright.gen.spec.resolved import Resolved
 from tapwright.gen.spec.validation import validate
@@ -61,7 +63,10 @@ class Scene:
     pulses: int
     samples: int  # in each pulse
     carrier: float | None
-    envelope: NDArray[Any]  # as it reaches the converter
+    set: int
+    pulse: NDArray[Any]  # the envelope as it reaches the converter, from a transmitter that is on the IF
+    frequency_offset: float  # in cycles a sample
+    jitter_db: float
     transmit_centre: float
     burst_amplitude: float
     steady_reference: bool
@@ -75,6 +80,12 @@ class Scene:
     @property
     def burst(self) -> Burst | None:
         return burst_stage(self.datapath)
+
+    @cached_property
+    def envelope(self) -> NDArray[Any]:
+        """The pulse at the transmitter's own frequency."""
+        from_centre = np.arange(len(self.pulse)) - (len(self.pulse) - 1) / 2
+        return self.pulse * phasors(self.frequency_offset * from_centre) if self.frequency_offset else self.pulse
 
     @property
     def times(self) -> NDArray[np.float64]:
@@ -128,7 +139,13 @@ def _plan(resolved: Resolved, table: dict[str, Any]) -> Scene:
     if mti and mti.coefficients.sets not in (1, len(train.intervals)):
         raise InputError(f"give one for each of the MTI's {mti.coefficients.sets} sets.", "intervals")
 
-    front, burst_keys = iq_keys(spec), burst_table(replace(spec, context=context))
+    if keys.set >= path.first.selectable_sets:
+        raise InputError(f"the filter's last set is {path.first.selectable_sets - 1}.", "set")
+    if keys.frequency_offset and core.traits.across_pulses:
+        raise InputError("an MTI on its own takes bins, which have no IF. Remove it.", "frequency_offset")
+
+    front, burst_keys = iq_keys(spec, keys.set), burst_table(replace(spec, context=context))
+    burst_keys = burst_keys and burst_keys.of_set(keys.set)
     carrier = keys.if_frequency or front.if_frequency or (burst_keys.if_frequency if burst_keys else None)
     window = path.first.window
     if core.traits.across_pulses:
@@ -141,7 +158,7 @@ def _plan(resolved: Resolved, table: dict[str, Any]) -> Scene:
         raise InputError("missing. The input is real, and the filter names no carrier.", "if_frequency")
     transmit_centre = (len(pulse) - 1) / 2
     if burst:
-        transmit_centre = burst.filter.core.first_sample + (burst.filter.coefficients.taps - 1) / 2
+        transmit_centre = float(np.mean(burst.window_of(keys.set)))
     if carrier is not None and not path.input.complex:
         pulse = _band_limited(pulse, carrier)
 
@@ -155,7 +172,10 @@ def _plan(resolved: Resolved, table: dict[str, Any]) -> Scene:
         pulses=pulses,
         samples=samples,
         carrier=carrier,
-        envelope=pulse,
+        set=keys.set,
+        pulse=pulse,
+        frequency_offset=keys.frequency_offset,
+        jitter_db=keys.amplitude_jitter,
         transmit_centre=transmit_centre,
         burst_amplitude=full_scale * 10 ** (keys.burst_level / 20),
         steady_reference=burst_keys is not None and burst_keys.reference == "cw",
@@ -255,7 +275,7 @@ def _clutter(keys: ClutterTable, scene: Scene, full_scale: float) -> Clutter:
     furthest = centres[last_bin] + (beyond if last_bin == core.bins - 1 else (core.bin_spacing - 1) / 2)
     if scene.burst and scene.burst.source == "receive":
         # The receiver is blanked while it samples the burst.
-        burst_end = scene.burst.filter.samples_for(1)
+        burst_end = scene.burst.window_of(scene.set).stop
         nearest = max(nearest, burst_end + half_pulse)
     if furthest < nearest:
         raise InputError("the burst covers all of its bins. Use later ones, or clutter = false.")

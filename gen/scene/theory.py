@@ -5,18 +5,19 @@ Powers and amplitudes are in the input's LSBs, passed through the taps at their 
 
 from __future__ import annotations
 
+import math
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tapwright.gen.fixed.fixed_filter import FixedFilter
 from tapwright.gen.fixed.formats import Weights, from_components
+from tapwright.gen.fixed.levelling import FloatGain
 from tapwright.gen.methods.radar.clutter import residue
 from tapwright.gen.methods.radar.iq_figures import convolve
 from tapwright.gen.methods.response import phasors
-from tapwright.gen.scene.echoes import burst_envelope, on_carrier, placed
+from tapwright.gen.scene.echoes import Echoes, burst_envelope, on_carrier, placed
 from tapwright.gen.scene.scene_plan import Scene, Target, bin_centres, canceller
 
 
@@ -27,6 +28,8 @@ class Theory:
         path = scene.datapath
         self.scene, self.mti = scene, canceller(path)
         self.corrects = scene.burst is not None and scene.burst.correct
+        self.scales = scene.burst is not None and scene.burst.amplitude
+        self.levels = self.scales and not scene.steady_reference  # so the jitter is taken out
         self.stays_coherent = self.corrects or not scene.random_phase
         self.front = None if path.filter is self.mti else path.filter
         self.weights = self.mti.coefficients.ideal if self.mti else np.ones((1, 1))
@@ -42,20 +45,60 @@ class Theory:
         return float(np.mean(np.sum(np.abs(weights) ** 2, axis=1)))
 
     @cached_property
-    def bin_noise(self) -> float:
-        return self._input_noise * (self.noise_gain(self.front.coefficients.ideal[:1]) if self.front else 1)
+    def taps(self) -> NDArray[Any]:
+        """Those that form the range bins."""
+        return np.asarray(self.front.coefficients.ideal[self.scene.set] if self.front else np.ones(1))
 
     @cached_property
-    def phase_noise(self) -> float:
-        """The variance of the correction's angle, from the burst's noise and its image."""
+    def bin_noise(self) -> float:
+        return self._input_noise * self.noise_gain(self.taps[None])
+
+    @cached_property
+    def burst_error(self) -> float:
+        """The variance of the burst's angle, and of its length over the mean, from its noise and its image."""
         burst = self.scene.burst
-        if burst is None or not burst.correct:
+        if burst is None:
             return 0.0
         start, envelope = burst.filter.core.first_sample, burst_envelope(self.scene)
-        phasor, quarter_on = (self._window_sum(burst.filter, start, turn * envelope) for turn in (1, 1j))
+        taps = burst.filter.coefficients.ideal[burst.own_set(self.scene.set)]
+        phasor, quarter_on = (self._window_sum(taps, start, turn * envelope) for turn in (1, 1j))
         image = abs(phasor + 1j * quarter_on) ** 2 / 4 * self.scene.random_phase
-        noise = self._input_noise * self.noise_gain(burst.filter.coefficients.ideal)
+        noise = self._input_noise * self.noise_gain(taps[None])
         return min(1.0, (noise + image) / 2 / max(abs(phasor) ** 2, 1e-300))
+
+    @property
+    def phase_noise(self) -> float:
+        return self.burst_error * self.corrects
+
+    @property
+    def amplitude_noise(self) -> float:
+        return self.burst_error * self.scales
+
+    @cached_property
+    def jitter(self) -> float:
+        """The share of the clutter that the transmitter's changing level gets through the MTI."""
+        scene = self.scene
+        white = -math.expm1(-((scene.jitter_db * math.log(10) / 20) ** 2))
+        if not (scene.burst and self.levels):
+            return white
+        # Every pulse is brought to the mean, and that follows the jitter through a one-pole filter.
+        rate, ages = 1 / scene.burst.mean_pulses, np.arange(self.weights.shape[1])
+        covariance = rate / (2 - rate) * (1 - rate) ** np.abs(ages[:, None] - ages)
+        doppler = scene.clutter.doppler if scene.clutter else 0.0
+        turned = [
+            self.weights[phase % len(self.weights)] * phasors(-doppler * scene.train.ages(phase, len(ages)))
+            for phase in range(len(scene.train.intervals))
+        ]
+        passed = np.mean([(each.conj() @ covariance @ each).real for each in turned])
+        return white * float(passed) / self.noise_gain(self.weights)
+
+    def transmitted(self, sent: Echoes) -> NDArray[Any]:
+        """The phase and level of each pulse that are left in its bins after the burst stage."""
+        levels = sent.transmit_levels
+        if self.scene.burst and self.levels:
+            gains = FloatGain(self.scene.burst.levelling)
+            levels = levels * [gains.step(level, weak=False) for level in levels]
+        return levels * (1 if self.corrects else sent.transmit_phasors)
 
     @cached_property
     def image(self) -> float:
@@ -66,8 +109,8 @@ class Theory:
 
     @property
     def floor(self) -> float:
-        """The share of the clutter that is white from pulse to pulse, so that no MTI can cancel it."""
-        return self.phase_noise + self.image
+        """The share of the clutter that changes at random from pulse to pulse, and so does not cancel."""
+        return self.phase_noise + self.amplitude_noise + self.image + self.jitter
 
     def target_amplitude(self, target: Target) -> float:
         """The target's amplitude in its own bin, before the MTI."""
@@ -75,7 +118,7 @@ class Theory:
             return target.amplitude
         core = self.front.core
         echo = target.amplitude * placed(self.scene, target.centre)
-        return abs(self._window_sum(self.front, core.first_sample + target.bin * core.bin_spacing, echo))
+        return abs(self._window_sum(self.taps, core.first_sample + target.bin * core.bin_spacing, echo))
 
     @cached_property
     def clutter_powers(self) -> NDArray[np.float64]:
@@ -118,14 +161,13 @@ class Theory:
     def _spread(self, *, mirrored: bool = False) -> NDArray[np.float64]:
         """The power that a bin takes from unit clutter at each range, from the furthest to the nearest."""
         scene = self.scene
-        taps = self.front.coefficients.ideal[0] if self.front else np.ones(1)
+        taps = self.taps
         taps = (taps.conj() if mirrored else taps) * phasors(-(scene.carrier or 0.0) * np.arange(len(taps)))
         share = 1 if scene.datapath.input.complex else 1 / 4
         return np.asarray(
             np.abs(convolve(taps, scene.envelope)) ** 2 * share / np.sum(np.abs(scene.envelope) ** 2)
         )
 
-    def _window_sum(self, stage: FixedFilter, start: int, envelope: NDArray[Any]) -> complex:
-        taps = stage.coefficients.ideal[0]
+    def _window_sum(self, taps: NDArray[Any], start: int, envelope: NDArray[Any]) -> complex:
         samples = from_components(on_carrier(self.scene, envelope[:, None]))[start : start + len(taps), 0]
         return complex(samples @ taps[::-1])
