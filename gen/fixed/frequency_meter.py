@@ -68,7 +68,7 @@ def step_error_bound(shortest: float) -> float:
     """The most that a phase step is off, in its own last bits, where neither sum is shorter than this."""
     last_step, table = 2.0 ** (1 - STEP_BITS), STEP_BITS / 2 * math.tau * 2.0**-ANGLE_BITS
     truncation = STEP_BITS * 2.0**-SUM_GUARD / shortest
-    return 0.5 + 2 * (last_step + table + truncation) / math.tau * 2**STEP_BITS
+    return 0.5 + 2 * (last_step + table + truncation) / math.tau * 2.0**STEP_BITS
 
 
 def _angle(sums: Words, bits: int) -> Any:

@@ -15,7 +15,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -114,7 +114,7 @@ def measure_recording(
     """`verilog` is the Verilog's output, in blocks of any length. `watch` sees the last stage's parts."""
     datapath = feed.datapath
     tallies = [_Tally(datapath.head(count + 1), feed.bins) for count in range(len(datapath.stages))]
-    simulated = verilog and _Queue(verilog)
+    simulated = verilog and Queue(verilog)
     mismatches = weak_bursts = 0
     for by_stage in _outputs(feed, progress):
         weak_bursts += max(runs[-1].weak_bursts for runs in by_stage)
@@ -157,10 +157,9 @@ def _outputs(feed: feeding.Feed, progress: feeding.Counter | None) -> Iterator[l
 
 def _through(row: list[RunningStage], piece: Pulse) -> Iterator[Output]:
     """No stage is told of the overflows before it, so each flags its own alone."""
-    samples = piece.samples
+    output = Output.of_samples(piece.samples)
     for stage in row:
-        output = stage.step(Output.of_samples(samples), piece)
-        samples = output.words
+        output = stage.step(replace(Output.of_samples(output.words), mode=output.mode), piece)
         yield output
 
 
@@ -223,7 +222,7 @@ class _Tally:
         )
 
 
-class _Queue:
+class Queue:
     """Gives the words of `blocks` again, in lengths of the taker's choosing."""
 
     def __init__(self, blocks: Iterator[Words]) -> None:

@@ -30,7 +30,8 @@ class BurstModel(StageModel[Burst]):
             if len(bins.words) == 0:
                 return bins
             reference = self.burst_of(pulse, bins.mode)
-            phasors, gain = range_bins(burst.filter, reference, arithmetic).words[:, 0], None
+            phasors = range_bins(burst.filter, reference, arithmetic).words[:, 0]
+            gain: Any = None
             if burst.amplitude:
                 restarts = [bins.mode.changed, *[False] * (pulse.train - 1)]
                 each = map(gains.step, *self._lengths(phasors, exact), restarts)

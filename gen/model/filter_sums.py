@@ -56,7 +56,7 @@ class Canceller:
         self.history: Words = np.zeros(shape, exact if arithmetic == "fixed" else np.float64)  # oldest first
 
     def step(self, samples: Words, pulse: Pulse, restart: bool = False) -> Output:
-        """`samples` are the bins of `pulse`, which gives the controls. `restart` empties the history first."""
+        """`samples` are the bins of `pulse`, which gives the controls. `restart` empties the history."""
         if restart:
             self.history[:], self.pulses_seen = 0, 0
         stage, sets = self.stage, _taps(self.stage, self.arithmetic, pulse.loaded)

@@ -93,7 +93,7 @@ def measure(scene: Scene, run: Run) -> SceneResult:
         "bursts were weak": sum(output.burst_weak for output in outputs[0]),
     }
     warnings += [f"In the scene, {n} {what}. Theory leaves that out." for what, n in counts.items() if n]
-    return SceneResult(tuple(measured), range_doppler(theory, stages), tuple(notes), tuple(warnings))
+    return SceneResult(tuple(measured), range_doppler(scene, stages), tuple(notes), tuple(warnings))
 
 
 @dataclass(frozen=True, eq=False)
@@ -245,7 +245,9 @@ def _offset_loss(drifted: tuple[Any, ...], tuned: tuple[Any, ...]) -> Measured:
         return [*found, theory.target_amplitude(theory.scene.targets[0]) ** 2]
 
     verilog, ideal, expected = map(_db, powers(*tuned), powers(*drifted))
-    return Measured("frequency_offset_loss", "SNR lost to the frequency offset", "dB", verilog, ideal, expected)
+    return Measured(
+        "frequency_offset_loss", "SNR lost to the frequency offset", "dB", verilog, ideal, expected
+    )
 
 
 def _offset_note(scene: Scene, loss: Measured) -> str:

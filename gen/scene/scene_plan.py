@@ -25,6 +25,7 @@ from tapwright.gen.methods.radar.slow_time import SlowTime, SlowTimeKeys, dopple
 from tapwright.gen.methods.response import phasors
 from tapwright.gen.scene.scene_keys import ClutterTable, SceneTable, TargetTable
 from tapwright.gen.spec.resolved import Resolved
+from tapwright.gen.spec.tables import Spec
 from tapwright.gen.spec.validation import validate
 
 _USUAL_OUTPUTS = 256
@@ -85,7 +86,9 @@ class Scene:
     def envelope(self) -> NDArray[Any]:
         """The pulse at the transmitter's own frequency."""
         from_centre = np.arange(len(self.pulse)) - (len(self.pulse) - 1) / 2
-        return self.pulse * phasors(self.frequency_offset * from_centre) if self.frequency_offset else self.pulse
+        return (
+            self.pulse * phasors(self.frequency_offset * from_centre) if self.frequency_offset else self.pulse
+        )
 
     @property
     def times(self) -> NDArray[np.float64]:
@@ -106,6 +109,12 @@ def bin_centres(datapath: Datapath) -> NDArray[Any]:
     """Return the sample of a pulse that lies at the middle of each bin's window."""
     core = datapath.core
     return core.first_sample + core.bin_spacing * np.arange(core.bins) + (datapath.first.window - 1) / 2
+
+
+def pulse_train(spec: Spec, scene: Mapping[str, Any]) -> SlowTime:
+    """The intervals and the wavelength of a `scene` table, or else those that its MTI was designed for."""
+    stated = {key: value for key, value in scene.items() if key in ("intervals", "wavelength")}
+    return validate(SlowTimeKeys, slow_time_table(spec) | stated, replace(spec.context, notes=[])).slow_time()
 
 
 def plan_scene(resolved: Resolved, table: Mapping[str, Any] | None = None) -> Scene | None:
@@ -134,8 +143,7 @@ def _plan(resolved: Resolved, table: dict[str, Any]) -> Scene:
         )
     context = replace(spec.context, notes=[])
     keys = validate(SceneTable, table, context)
-    timing = slow_time_table(spec) | {key: table[key] for key in ("intervals", "wavelength") if key in table}
-    train = validate(SlowTimeKeys, timing, context).slow_time()
+    train = pulse_train(spec, table)
     if mti and mti.coefficients.sets not in (1, len(train.intervals)):
         raise InputError(f"give one for each of the MTI's {mti.coefficients.sets} sets.", "intervals")
 

@@ -55,7 +55,7 @@ class Theory:
 
     @cached_property
     def burst_error(self) -> float:
-        """The variance of the burst's angle, and of its length over the mean, from its noise and its image."""
+        """The variance of the burst's angle, and of its relative length, from its noise and its image."""
         burst = self.scene.burst
         if burst is None:
             return 0.0

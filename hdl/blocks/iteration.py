@@ -1,4 +1,4 @@
-"""Arithmetic that takes many like steps, such as a division: on one set of adders, or on one for each step."""
+"""Arithmetic that takes many like steps, such as a division: on one set of adders, or on one a step."""
 
 from __future__ import annotations
 

@@ -27,7 +27,8 @@ class Accumulators(TimedBlock):
 
     A *gate* passes a chain's total only on the ticks when it belongs to a given sum, a *tree* adds all that a
     sum gets on one tick, and an accumulator adds up the ticks. Where there is neither gate nor tree, it is
-    written so that it moves into the multiplier's DSP slice.
+    written so that it moves into the multiplier's DSP slice. With `cut_short`, a pulse may leave out the
+    oldest taps of a window.
 
     Ports
     -----
@@ -40,7 +41,8 @@ class Accumulators(TimedBlock):
         The exact value of each word of an output beat, after a tick that finishes one.
     """
 
-    def __init__(self, timetable: Timetable) -> None:
+    def __init__(self, timetable: Timetable, cut_short: bool = False) -> None:
+        self._cut_short = cut_short
         self._timetable, self._ranks, self._sums = timetable, Ranks.of(timetable), timetable.sums
         self._cleared, self._sum_shape = not timetable.stage.core.pulsed, signed(timetable.sum_bits)
         self._names = {chain: f"chain{index}" for index, chain in enumerate(timetable.chains)}
@@ -193,7 +195,7 @@ class Accumulators(TimedBlock):
         timetable = self._timetable
         if timetable.frame.deferred or not timetable.stage.core.traits.windowed:
             return timetable.runtime_length
-        return not self._after_gives <= self._sums.fed_on(target)
+        return self._cut_short or not self._after_gives <= self._sums.fed_on(target)
 
 
 def _added(so_far: Value, total: Weighted) -> Value:

@@ -108,7 +108,7 @@ class FilterUnit(wiring.Component):
         sequencer = Sequencer(timetable, self._last_beats)
         history = History(timetable, len(framing.beat))
         factors = _factors_for(timetable)
-        products, sums = SumOfProducts(timetable), Accumulators(timetable)
+        products, sums = SumOfProducts(timetable), Accumulators(timetable, bool(self._last_beats))
         marks = Marks(timetable, len(beat.tag))
         timed: list[TimedBlock] = [history, factors, products, sums, marks]
         if timetable.pairing:

@@ -160,10 +160,10 @@ class BurstStage(StageComponent):
 
     ::
 
-                            ┌─▶ two FilterUnits ─▶ PhaseStep ─────────┬─▶ burst_frequency
-        samples ─▶ BurstGate ─▶ FilterUnit ─▶ UnitPhasor ─▶ Leveller ─┼─▶ burst_valid, burst_phasor, burst_weak
-                                                                      ▼
-        input ──────────────────────────────────────────────────────▶ Turn ─▶ output
+                             ┌─▶ two FilterUnits ─▶ PhaseStep ─────────┬─▶ burst_frequency
+        samples ─▶ BurstGate ┴─▶ FilterUnit ─▶ UnitPhasor ─▶ Leveller ─┼─▶ burst_valid, _phasor, _weak
+                                                                       ▼
+        input ───────────────────────────────────────────────────────▶ Turn ─▶ output
 
     The gate is there for run-time geometry, the leveller for the amplitude, and the top row for the
     frequency. Bin 0 waits in the stage before until its pulse's phasor is known.

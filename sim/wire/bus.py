@@ -120,8 +120,8 @@ def closing(
 ) -> Transfers:
     """The accesses that end an episode: read its flags and readings, and clear some flags.
 
-    The next reset clears the rest. An episode that is cut short has nothing `due`. It leaves a response waiting,
-    for the reset to clear.
+    The next reset clears the rest. An episode that is cut short has nothing `due`. It leaves a response
+    waiting, for the reset to clear.
     """
     status = registers(datapath)["STATUS"]
     if due is None:

@@ -26,6 +26,27 @@ MAGNETRON = {
         "clutter_width": "4.4 Hz",
     },
 }
+# A long pulse and a short one, each with its own burst window, and all that the burst stage can do.
+AGILE = {
+    "name": "agile",
+    "filter": {
+        "kind": "matched",
+        "if_frequency": 0.23,
+        "window": "hamming",
+        "sets": [{"length": 12, "pulse": {"width": 12}}, {"length": 6, "pulse": {"width": 7}}],
+    },
+    "input": {"bits": 12},
+    "coefficients": {"bits": 10, "method": "round", "reloadable": True},
+    "core": {"first_sample": 14, "bin_spacing": 12, "bins": 3, "runtime_geometry": True},
+    "burst": {
+        "amplitude": True,
+        "mean_pulses": 10,
+        "measure_frequency": True,
+        "bits": 10,
+        "sets": [{"first_sample": 2, "length": 12}, {"length": 7, "window": "hamming"}],
+    },
+    "mti": {"pulses": 3, "intervals": [2, 3], "bits": 10},
+}
 
 
 def receiver(base=MAGNETRON, **changes):

@@ -70,7 +70,7 @@ def burst_stage(
     _check(keys, first)
     windows = []
     for set in range(len(keys.sets or [keys])):
-        with located(table=keys.sets and f"sets[{set}]"):
+        with located(table=f"sets[{set}]" if keys.sets else None):
             windows.append(_window(spec, keys.of_set(set), first, set))
     whole = range(min(each.samples.start for each in windows), max(each.samples.stop for each in windows))
     # Every set gives a burst the size that set 0 does, so that one threshold serves them all.

@@ -180,6 +180,21 @@ def test_a_set_that_rounds_to_nothing_passes_no_limit():
     assert len(result.missed) == 2 and "Every tap of set 1 is zero" in " ".join(result.assessment.warnings)
 
 
+def test_the_bursts_frequency_figures():
+    tables = {"core": {"bins": 1, "first_sample": 24}, "input": {"bits": 20, "complex": False}}
+    burst = {"length": 24, "measure_frequency": True}
+    rig = Rig({"kind": "matched", "if_frequency": 0.1, "pulse": {"width": 16}}, burst=burst, **tables)
+    reach, times = 0.886 / 16, np.arange(40)  # a rectangle's 3 dB width
+    sent = [(offset, phase) for offset in np.linspace(-reach, reach, 41) for phase in np.arange(12) / 24]
+    bursts = [0.5 * (np.abs(times - 11.5) < 8) * np.cos(2 * np.pi * ((0.1 + f) * times + p)) for f, p in sent]
+    words = [out.burst_frequency[0] for out in run_pulses(rig.path, [Pulse(rig.words(b)) for b in bursts])]
+    read = np.array(words) * 2.0 ** -rig.path.stages[1].frequency.word.fraction_bits
+    worst = np.abs(read - np.array(sent)[:, 0]).max()
+    measured = {"frequency_range": near(reach), "frequency_error": near(worst, 0.03)}
+    measured = {f"burst_{key}": value for key, value in measured.items()}
+    rig.check(measured, set(measured))
+
+
 def test_the_bursts_rejections():
     burst = {"length": 24, "window": "hamming", "bits": 8, "correct": False}
     tables = {

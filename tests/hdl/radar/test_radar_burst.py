@@ -1,4 +1,4 @@
-"""The CORDIC and the turn as emitted Verilog, word for word against the model."""
+"""The burst stage's blocks as emitted Verilog, word for word against the model."""
 
 import itertools
 import json
@@ -7,16 +7,19 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tapwright.gen.fixed.burst import turn_fixed, unit_phasor
+from tapwright.gen.fixed.burst import correction, polar, turn_fixed, unit_phasor
 from tapwright.gen.fixed.core import Core
 from tapwright.gen.fixed.formats import Format, OutputFormat
+from tapwright.gen.fixed.levelling import FixedGain
 from tapwright.hdl.backend.printer import to_verilog
-from tapwright.hdl.radar.phasor import UnitPhasor, unit_layout
+from tapwright.hdl.radar.leveller import Leveller
+from tapwright.hdl.radar.phase_step import PhaseStep
+from tapwright.hdl.radar.phasor import UnitPhasor, polar_layout, unit_layout
 from tapwright.hdl.radar.turn import Turn
 from tapwright.hdl.shell.flow import BackPressure
 from tapwright.sim.simulators import run_cocotb
 
-from support.radar_specs import burst_stage
+from support.radar_specs import AGILE, burst_stage, receiver
 
 
 def check(block, simulator, folder, inputs, paced_by, expected):
@@ -80,6 +83,42 @@ def test_unit_phasor(bits, threshold, unit_bits, clocks_between, simulator, tmp_
     check(
         block, simulator, tmp_path, {"input": beats}, "input", [unit_beat(burst, phasor) for phasor in sent]
     )
+
+
+@pytest.mark.icarus
+@pytest.mark.parametrize(
+    ("bits", "unit_bits", "mean_pulses", "clocks_between", "period"),
+    [(16, 18, 70, 99, 21), (12, 8, 10, 13, 11), (12, 20, 500, 17, 15), (50, 9, 16, 1, 1)],
+)
+def test_leveller(bits, unit_bits, mean_pulses, clocks_between, period, tmp_path):
+    burst = burst_stage(bits, 40, unit_bits, amplitude=True, mean_pulses=mean_pulses)
+    block, rng = Leveller(burst, BackPressure(), clocks_between), np.random.default_rng(6)
+    assert block.period == period
+    steady = 900 * 10 ** rng.uniform(-0.3, 0.3, 14) * np.exp(2j * np.pi * rng.random(14))
+    gains, beats, expected = FixedGain(burst.levelling), [], []
+    for phasor in [(3, 1), *((int(b.real), int(b.imag)) for b in steady), *phasors(bits, 40, 4)]:
+        (real, imag, weak, length), restart = polar(burst, phasor), bool(rng.random() < 0.15)
+        given = {"weak": weak, "phasor": list(phasor)}
+        sent = {"unit": [real, imag], "restart": restart, "length": length}
+        due = {"unit": correction(burst, phasor, gains.step(length, weak, restart))[:2]}
+        beats.append(polar_layout(burst).const(given | sent).as_bits())
+        expected.append(unit_layout(burst).const(given | due).as_bits())
+    check(block, "icarus", tmp_path, {"input": beats}, "input", expected)
+
+
+@pytest.mark.icarus
+@pytest.mark.parametrize(("clocks_between", "period"), [(33, 33), (32, 1)])
+def test_phase_step(clocks_between, period, tmp_path):
+    meter = receiver(AGILE).datapath.stages[1].frequency
+    block, rng = PhaseStep(meter, BackPressure(), clocks_between, 1), np.random.default_rng(7)
+    assert block.period == period and len(set(meter.lags)) == 2
+    early, late = (rng.permutation(phasors(sums.output.bits, 1, 6)) for sums in (meter.early, meter.late))
+    sent = [{"early": one.tolist(), "late": other.tolist()} for one, other in zip(early, late, strict=True)]
+    beats = [
+        block.input.payload.shape().const(each | {"set": n % 2}).as_bits() for n, each in enumerate(sent)
+    ]
+    due = [int(meter.fixed(**each, set=n % 2)) % (1 << meter.word.bits) for n, each in enumerate(sent)]
+    check(block, "icarus", tmp_path, {"input": beats}, "input", due)
 
 
 @pytest.mark.parametrize(
