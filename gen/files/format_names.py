@@ -25,3 +25,4 @@ WRITTEN = (*(name for name in READ if name not in ("fcf", "ftr", "gnuradio")), "
 # Headerless and little-endian: complex or real; unsigned, signed or float; then the bits of one component.
 RAW_SAMPLES = ("cu8", "cs8", "cs16", "cs32", "cf32", "cf64", "u8", "s8", "s16", "s32", "f32", "f64")
 SAMPLES = ("npy", "sigmf", "wav", "csv", "mat", *RAW_SAMPLES)
+READ_SAMPLES = (*SAMPLES, "hdf5", "npz")

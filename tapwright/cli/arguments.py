@@ -159,11 +159,16 @@ def _recording(command: argparse.ArgumentParser, required: bool = True) -> None:
         type=_path,
         required=required,
         metavar="FILE",
-        help=".npy, SigMF, WAV, CSV, .mat or raw",
+        help=".npy, SigMF, WAV, CSV, .mat, HDF5 or raw",
     )
-    add("--input-format", choices=format_names.SAMPLES, metavar="FORMAT", help="one of %(choices)s")
+    add("--input-format", choices=format_names.READ_SAMPLES, metavar="FORMAT", help="one of %(choices)s")
     add("--scale", type=float, metavar="X", help="input words for a value of 1 in the file")
-    add("--variable", metavar="NAME", help="which array of a .mat file")
+    add("--variable", metavar="NAME", help="which array of a MAT, HDF5 or .npz file")
+    add("--column", help="of a table or a logic analyser's capture: a heading or a number; I,Q for a pair")
+    add("--radix", type=int, choices=(2, 8, 10, 16), help="of that column's words")
+    add("--bits", type=_whole(1), metavar="N", help="the width of those words")
+    add("--unsigned", action="store_true", default=None, help="they are offset binary, not two's complement")
+    add("--axes", metavar="LIST", help="the array's axes, such as pulse,channel,sample")
     add("--pulse-length", type=_whole(1), metavar="N", help="samples a pulse, where the file is one long row")
     add("--burst", type=_path, metavar="FILE", help="samples for the burst_in port")
     add("--set", type=_whole(0), metavar="N", help="the coefficient set to select (default: 0)")
