@@ -37,6 +37,7 @@ from tapwright.gen.methods.wideband.delays import (
     flatness,
 )
 from tapwright.gen.methods.wideband.measured import Columns, read_response
+from tapwright.gen.methods.wideband.ports import Ports
 from tapwright.gen.methods.wideband.spectra import Density
 from tapwright.gen.spec.quantities import Context, Duration, Frequency, SpecPath, Table
 
@@ -51,7 +52,7 @@ taps = 15  # or error = "-50 dB", for the fewest that reach it
 bandwidth = "160 MHz"  # two-sided; or `oversampling`
 sinc_droop = true
 # The polynomial's variable runs from -1/2 to 1/2 over the band.
-# For a measurement: { path = "s21.csv" }, with columns of frequency and gain.
+# For a measurement: { path = "cable.s2p" }, or a table of frequency and gain.
 channel = { amplitude = [1, 0, -0.4] }
 
 [coefficients]
@@ -71,15 +72,24 @@ class ChannelKeys(Table):
         description="A polynomial, constant first, whose variable runs from −1/2 to 1/2 over the band.",
     )
     delay: Duration = Field(0.0, description="The channel's own delay, which the taps undo.")
-    path: SpecPath | None = Field(None, description="A measured response: frequency, then the complex gain.")
+    path: SpecPath | None = Field(
+        None, description="A measured response: a Touchstone file, or a table of frequency and gain."
+    )
     columns: Columns | None = Field(
         None, description="What the file's columns hold. Default: by their headings."
+    )
+    parameter: str | None = Field(
+        None, description="Of a Touchstone file, such as `S31` or `SDD21`. Default: `S21` of two ports."
+    )
+    pairs: list[list[int]] | None = Field(
+        None, description="The plus and minus port of each differential port, such as `[[1, 3], [2, 4]]`."
     )
     center: Frequency = Field(0.0, description="The frequency in the file that is zero in the samples.")
 
     @model_validator(mode="after")
     def _file_keys_need_a_file(self) -> ChannelKeys:
-        for key in sorted(self.model_fields_set & {"columns", "center"} if self.path is None else ()):
+        file_keys = {"columns", "center", "parameter", "pairs"}
+        for key in sorted(self.model_fields_set & file_keys if self.path is None else ()):
             raise ValueError(f"{key} describes a measured response. Give its path")
         if not 1e-30 < max(map(abs, self.amplitude)) < 1e30:
             raise ValueError("amplitude is all zero, or absurdly large, so the channel cannot be undone")
@@ -188,7 +198,8 @@ def _channel(keys: Keys, density: Density, width: float, sample_rate: float | No
 def _measured(keys: ChannelKeys, density: Density, sample_rate: float | None) -> _Channel:
     if keys.path is None:
         return _Channel(lambda frequencies: np.ones(len(frequencies), np.complex128))
-    knots, gain, notes = read_response(keys.path, sample_rate, keys.columns, keys.center)
+    ports = Ports(keys.parameter, keys.pairs)
+    knots, gain, notes = read_response(keys.path, sample_rate, keys.columns, keys.center, ports)
     low, high = density.band
     if (
         knots[0] > low + 1e-9
@@ -204,7 +215,7 @@ def _measured(keys: ChannelKeys, density: Density, sample_rate: float | None) ->
             "the file's frequency unit and channel.center.",
             "channel.path",
         )
-    magnitude, phase = np.abs(gain), np.unwrap(np.angle(gain))
+    magnitude, phase = np.abs(gain), _unwrapped_phase(knots, gain)
     inside = (knots >= low) & (knots <= high)
     if not magnitude[inside].any():
         raise InputError("the response is zero all over the signal's band.", "channel.path")
@@ -219,3 +230,9 @@ def _measured(keys: ChannelKeys, density: Density, sample_rate: float | None) ->
     return _Channel(
         lambda f: np.interp(f, knots, magnitude) * np.exp(1j * np.interp(f, knots, phase)), knots, notes
     )
+
+
+def _unwrapped_phase(knots: Floats, gain: Complexes) -> Floats:
+    """An analyser has no points near 0 Hz, and a cable's phase may turn by many cycles across that gap."""
+    trend = np.median(np.diff(np.unwrap(np.angle(gain))) / np.diff(knots)) * knots
+    return np.asarray(np.unwrap(np.angle(gain) - trend) + trend)

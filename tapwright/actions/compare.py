@@ -7,12 +7,14 @@ from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from tapwright.actions.filter_run import FilterRun
 from tapwright.bundle import records
 from tapwright.bundle.atomic import add_to_bundle, check_folder, refuse_inputs, write_file
 from tapwright.bundle.contents import PathLike
 from tapwright.gen.errors import InputError, shown
+from tapwright.gen.files.samples.reading import Reading
 from tapwright.gen.files.samples.source import Samples, Source
 from tapwright.gen.loss.on_recording import Measured, check_gives_output, measure_recording
 from tapwright.gen.loss.overload import overload
@@ -30,21 +32,18 @@ def compare(
     engine: str = "rtl",
     *,
     out: PathLike | None = None,
-    input_format: str | None = None,
-    variable: str | None = None,
-    scale: float | None = None,
-    pulse_length: int | None = None,
     burst: Samples | None = None,
-    set: int = 0,
     progress: Progress = silent,
+    **reading: Any,
 ) -> Compared:
     """What fixed point costs on `samples`, an array or a file: in the Verilog, or its ``"fixed"`` model.
 
-    With `out`, a folder or a name that ends in ``.html``, the page is written there.
+    With `out`, a folder or a name that ends in ``.html``, the page is written there. The other options say
+    how to read the samples, as for `filter`.
     """
     if engine not in ("rtl", "fixed"):
         raise InputError(f"{shown(engine)} is no engine to set against float. Use rtl or fixed.", "--engine")
-    source = Source(samples, burst, input_format, variable, scale, pulse_length, set)
+    source = Source(samples, burst, Reading(**reading))
     page = None if out is None else _page_path(Path(out))
     with ExitStack() as stack:
         opened = source.open(stack)

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from tapwright.actions.filter_run import FilterRun
 from tapwright.bundle.atomic import refuse_inputs, replacing
@@ -19,7 +19,8 @@ from tapwright.gen.errors import InputError, located
 from tapwright.gen.files import format_names
 from tapwright.gen.files.samples.feed import Counter
 from tapwright.gen.files.samples.readers import sample_format
-from tapwright.gen.files.samples.source import Source
+from tapwright.gen.files.samples.reading import Reading
+from tapwright.gen.files.samples.source import Samples, Source
 from tapwright.gen.files.samples.writers import as_numbers, empty_block, output_files, write_samples
 
 _PathLike = str | os.PathLike[str]
@@ -47,10 +48,12 @@ class Filtering:
         return asdict(self) | {"notes": list(self.notes), "warnings": list(self.warnings)}
 
 
-def filter(bundle: Bundle, samples: ArrayLike, engine: Any = "rtl", **options: Any) -> NDArray[Any]:
+def filter(bundle: Bundle, samples: Samples, engine: Any = "rtl", **options: Any) -> NDArray[Any]:
     """Output words for input words, from the Verilog (``"rtl"``) or a model (``"fixed"``, ``"float"``).
 
-    Floats are scaled so that 1 is full scale. The options are `scale`, `pulse_length`, `burst` and `set`.
+    `samples` is an array or a file. Floats are scaled so that 1 is full scale. The options are the command's:
+    `burst`, `set`, `scale`, `pulse_length`, `axes`, `column`, `valid`, `radix`, `bits`, `unsigned`,
+    `variable` and `input_format`.
     """
     return filter_samples(folder_of(bundle), samples, engine, **options)
 
@@ -61,14 +64,10 @@ def filter_file(
     output: _PathLike,
     engine: str = "rtl",
     *,
-    input_format: str | None = None,
     output_format: str | None = None,
-    scale: float | None = None,
-    variable: str | None = None,
-    pulse_length: int | None = None,
     burst: _PathLike | None = None,
-    set: int = 0,
     progress: Counter | None = None,
+    **reading: Any,
 ) -> Filtering:
     """Filter one file into another, a block at a time. `progress` gets the samples done and their total."""
     input, output = Path(input), Path(output)
@@ -77,7 +76,7 @@ def filter_file(
         advice = f"End it with one of .{', .'.join(format_names.SAMPLES)}, or choose with --output-format."
         raise InputError(f"the name does not say which format to write. {advice}", file=output)
     with ExitStack() as stack:
-        opened = Source(input, burst, input_format, variable, scale, pulse_length, set).open(stack)
+        opened = Source(input, burst, Reading(**reading)).open(stack)
         refuse_inputs(output_files(output, written), opened.files)
         output = output_files(output, written)[0]
         run = FilterRun(Path(bundle_dir), opened, engine)
@@ -109,17 +108,15 @@ def filter_file(
 
 def filter_samples(
     bundle_dir: _PathLike,
-    samples: ArrayLike,
+    samples: Samples,
     engine: str = "rtl",
     *,
-    scale: float | None = None,
-    pulse_length: int | None = None,
-    burst: ArrayLike | None = None,
-    set: int = 0,
+    burst: Samples | None = None,
+    **reading: Any,
 ) -> NDArray[Any]:
     """As `filter_file` with ``.npy`` on both sides, for arrays. Warnings are Python's."""
     with ExitStack() as stack:
-        opened = Source(samples, burst, scale=scale, pulse_length=pulse_length, set=set).open(stack)
+        opened = Source(samples, burst, Reading(**reading)).open(stack)
         run = FilterRun(Path(bundle_dir), opened, engine)
         output = as_numbers(np.concatenate([empty_block(run.signal), *run.blocks(None)]), run.signal)
         for warning in run.findings()[1]:

@@ -49,7 +49,7 @@ class FilterRun:
             channels,
             core.pulsed,
             feed.output_rate,
-            feed.output_frequency,
+            feed.output_segments,
             feed.output_centre,
         )
 

@@ -21,6 +21,7 @@ from tapwright.gen.assemble import sweep_points as loss
 from tapwright.gen.assemble import sweep_tables
 from tapwright.gen.errors import InputError
 from tapwright.gen.figures import Curve, Listing, Plot
+from tapwright.gen.files.samples.reading import OPTIONS, Reading
 from tapwright.gen.files.samples.source import Samples, Source
 from tapwright.gen.fixed.datapath import Datapath
 from tapwright.gen.spec.tables import Spec
@@ -42,11 +43,6 @@ def sweep(
     output_bits: Iterable[int] | None = None,
     samples: Samples | None = None,
     burst_samples: Samples | None = None,
-    input_format: str | None = None,
-    variable: str | None = None,
-    scale: float | None = None,
-    pulse_length: int | None = None,
-    set: int = 0,
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Progress = silent,
@@ -57,18 +53,17 @@ def sweep(
     With neither, the coefficients go from 8 to 18 bits, or the output of a core without taps from 8 to 24.
     With `out`, the table and plots are written there.
     With `samples`, an array or a file that is read as by `compare`, each point also has its SQNR on those.
+    Keywords that are options of `filter` say how to read them, and the others change the spec.
     """
+    reading = Reading(**{option: changes.pop(option) for option in OPTIONS if option in changes})
     parsed = as_spec(spec, changes)
     folder = None if out is None else output_folder(parsed, out)
-    reading = (burst_samples, input_format, variable, scale, pulse_length, set or None)
-    if samples is None and any(option is not None for option in reading):
+    if samples is None and (burst_samples is not None or reading != Reading()):
         raise InputError("missing, and other options say how to read it. Name the recording.", "--input")
     with ExitStack() as stack:
         recording = None
         if samples is not None:
-            opened = Source(samples, burst_samples, input_format, variable, scale, pulse_length, set).open(
-                stack
-            )
+            opened = Source(samples, burst_samples, reading).open(stack)
             refuse_inputs([folder / "sweep.csv"] if folder else [], opened.files)
             recording = SweptRecording(opened)
         progress("Designing")

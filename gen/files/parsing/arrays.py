@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from tapwright.gen.errors import InputError
 
 NPY_MAGIC = b"\x93NUMPY"
+HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 PCM_24 = np.dtype("V3")
 
 
@@ -47,21 +48,29 @@ class StoredArray:
         return replace(self, shape=(self.size,), imaginary=self.imaginary and self.imaginary.squeezed())
 
     def rows(self, start: int, stop: int) -> NDArray[Any]:
-        stop = min(stop, self.shape[0])
-        shape, row_size = (stop - start, *self.shape[1:]), math.prod(self.shape[1:])
-        if not self.column_major:
-            values = self._run(start * row_size, shape[0] * row_size).reshape(shape)
-        elif shape == self.shape:
-            values = self._run(0, self.size).reshape(shape, order="F")
+        return self.along(0, start, stop)
+
+    def along(self, axis: int, start: int, stop: int) -> NDArray[Any]:
+        """The part of the array from `start` to `stop` on one axis."""
+        length = self.shape[axis]
+        count = min(stop, length) - start
+        # In the file, each place on the slower axes has one unbroken run of this part.
+        sides = math.prod(self.shape[:axis]), math.prod(self.shape[axis + 1 :])
+        runs, step = sides[::-1] if self.column_major else sides
+        if runs == 1 or count in (0, length) or not self.size:
+            values = self._run(start * step, runs * count * step)
         else:
-            runs = [self._run(column * self.shape[0] + start, shape[0]) for column in range(row_size)]
-            values = np.concatenate(runs).reshape(shape, order="F")
+            values = np.concatenate(
+                [self._run((run * length + start) * step, count * step) for run in range(runs)]
+            )
+        shape = (*self.shape[:axis], count, *self.shape[axis + 1 :])
+        values = values.reshape(shape, order="F" if self.column_major else "C")
         if self.imaginary:
             # Wide enough, where the machine allows, for both parts of 64-bit integers.
             pair = values.astype(
                 np.clongdouble if values.dtype.itemsize == 8 and values.dtype.kind != "f" else complex
             )
-            pair.imag = self.imaginary.rows(start, stop)
+            pair.imag = self.imaginary.along(axis, start, stop)
             return pair
         return values
 
@@ -77,17 +86,20 @@ class StoredArray:
         return np.asarray(padded.view("<i4")[:, 0] >> 8)
 
 
-def open_npy(file: IO[bytes], booleans: bool = False) -> StoredArray:
-    file.seek(0)
+def read_npy_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+    """The array's shape, whether it lies column by column, and its type."""
     try:
         with warnings.catch_warnings(action="ignore"):
             old = npy.read_magic(file) == (1, 0)
-            shape, column_major, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(
-                file
-            )
+            return (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)
     # NumPy hands the header to Python's own tokenizer, whose errors are of many kinds.
     except Exception:
         raise InputError("not a .npy file, or its header is damaged.") from None
+
+
+def open_npy(file: IO[bytes], booleans: bool = False) -> StoredArray:
+    file.seek(0)
+    shape, column_major, dtype = read_npy_header(file)
     if dtype.kind not in "iufc" + "b" * booleans:
         raise InputError(
             f"the array holds {dtype}, not numbers. Save an array of integers, floats or complex numbers."

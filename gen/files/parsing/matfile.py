@@ -1,4 +1,4 @@
-"""MATLAB's MAT-files of versions 4 to 7.
+"""MATLAB's MAT-files of versions 4 to 7.3.
 
 SciPy reads them too, but only whole, which a long recording does not allow; and what it writes has
 the time of day in it.
@@ -11,7 +11,7 @@ import math
 import struct
 import tempfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, suppress
 from typing import IO, Any, NamedTuple
 
@@ -22,13 +22,13 @@ from tapwright.gen.files.parsing.arrays import StoredArray
 from tapwright.gen.fixed.whole import round_up
 
 HEADER_BYTES = 128
+MOST_VARIABLES = 1000
 
 _TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
 _VERSION_4_TYPES = ("f8", "f4", "i4", "i2", "u2", "u1")
 _MATRIX, _COMPRESSED = 14, 15
 _STRUCT, _DOUBLE, _INT64, _NUMERIC = 2, 6, 14, range(6, 16)
 _COMPLEX_FLAG = 0x800
-_MOST_VARIABLES = 1000
 
 
 class _Element(NamedTuple):
@@ -45,17 +45,14 @@ def mat_variables(file: IO[bytes], stack: ExitStack, most_bytes: float = math.in
     """The numeric arrays, by name; a struct's as ``name.field``. `stack` holds the unpacked ones."""
     file.seek(0)
     head = file.read(HEADER_BYTES)
-    if head[124:128] in (b"\0\2IM", b"\2\0MI"):
-        raise InputError("a version 7.3 MAT-file, which is HDF5. In MATLAB: save(file, name, '-v7').")
     if not is_mat(head):
         raise InputError("not a MAT-file. In Octave, save with -v7.")
     variables: dict[str, StoredArray] = {}
-    order = _version_4_order(head)
     try:
-        for name, array in _version_4(file, order) if order else _version_5(file, head, stack, most_bytes):
+        for name, array in _any_version(file, head, stack, most_bytes):
             variables[name] = array
-            if len(variables) > _MOST_VARIABLES:
-                raise InputError(f"more than {_MOST_VARIABLES} variables. Save the one that is wanted alone.")
+            if len(variables) > MOST_VARIABLES:
+                raise InputError(f"more than {MOST_VARIABLES} variables. Save the one that is wanted alone.")
     except InputError:
         raise
     except (struct.error, zlib.error, LookupError, ValueError, RecursionError):
@@ -105,6 +102,18 @@ def _packed(kind: int, data: bytes) -> bytes:
     return struct.pack("<II", kind, len(data)) + data.ljust(round_up(len(data), 8), b"\0")
 
 
+def _any_version(
+    file: IO[bytes], head: bytes, stack: ExitStack, most: float
+) -> Iterable[tuple[str, StoredArray]]:
+    if head[124:128] in (b"\0\2IM", b"\2\0MI"):
+        # h5py is slow to load.
+        from tapwright.gen.files.parsing.hdf5 import hdf5_arrays
+
+        return hdf5_arrays(file, stack, matlab=True).items()
+    order = _version_4_order(head)
+    return _version_4(file, order) if order else _version_5(file, head, stack, most)
+
+
 def _version_5(
     file: IO[bytes], head: bytes, stack: ExitStack, most: float
 ) -> Iterator[tuple[str, StoredArray]]:
@@ -123,7 +132,7 @@ def _version_5(
 
 def _elements(file: IO[bytes], outer: _Element, order: str) -> Iterator[_Element]:
     position, end = outer.start, outer.start + outer.size
-    for _ in range(100 * _MOST_VARIABLES):
+    for _ in range(100 * MOST_VARIABLES):
         if position + 8 > end:
             return
         kind, size = struct.unpack(f"{order}II", _data(file, _Element(0, position, 8)))

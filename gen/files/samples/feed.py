@@ -10,7 +10,7 @@ from tapwright.gen import limits
 from tapwright.gen.errors import InputError
 from tapwright.gen.files.samples.input_words import InputWords
 from tapwright.gen.files.samples.pdm_words import PdmWords
-from tapwright.gen.files.samples.recording import Recording
+from tapwright.gen.files.samples.recording import Recording, Segment
 from tapwright.gen.fixed.datapath import Datapath
 from tapwright.gen.model.band_centre import band_centre
 from tapwright.gen.model.pieces import Pulse
@@ -73,9 +73,20 @@ class Feed:
         return [f"{what} lies at {self.output_centre:+.9g} Hz in the output{mirrored}."]
 
     @property
-    def output_frequency(self) -> float | None:
+    def output_segments(self) -> tuple[Segment, ...]:
+        """The recording's segments, each from the first output that its samples can reach."""
+        segments, words = self.words.recording.segments, self.words
+        found: dict[int, Segment] = {}
+        for segment in segments[:1] if self.datapath.core.pulsed else segments:
+            taken = segment.start // (words.columns if words.interleaved else 1)
+            start = 0 if self.datapath.core.pulsed else self.datapath.output_count(taken)
+            if not start or start < self.output_count:
+                found[start] = Segment(start, self._output_frequency(segment.frequency), segment.datetime)
+        return tuple(found.values()) or (Segment(),)
+
+    def _output_frequency(self, tuned: float | None) -> float | None:
         """The frequency that 0 Hz of the output stands for. It moves as far as the band is aliased."""
-        tuned, centre = self.words.recording.frequency, self._centre
+        centre = self._centre
         same_rate = self.datapath.core.step == self.datapath.core.interpolate == 1
         if centre is None or (same_rate and not self.datapath.moves_frequency):
             return tuned
@@ -178,6 +189,7 @@ class Feed:
             )
             return None
         words = InputWords(recording, port.word, 1, True, scale)
+        self.words.notes += [f"Burst: {note}" for note in recording.notes]
         if words.length != self.words.length or words.pulse_length not in (None, self.pulse_length):
             raise InputError(
                 "the burst needs one sample beside each input sample, in the same shape.", "--burst"

@@ -48,17 +48,7 @@ class InputWords:
                     "the samples are bool, not numbers. Only a PDM core takes those: input.bits = 1."
                 )
             self._paired = self._is_paired(pulsed)
-            axes = shape[:-1] if self._paired else shape
-            # A WAV or CSV file has no third axis: each channel's Q lies beside its I.
-            if format.complex and not self._is_iq and columns > 1 and shape[1:] == (2 * columns,):
-                self._paired, axes = True, (shape[0], columns)
-            self.interleaved = columns > 1 and len(axes) == 1
-            if not self.interleaved and len(axes) > 1 and axes[-1] == columns:
-                axes = axes[:-1]
-            elif columns > 1 and not self.interleaved:
-                raise self._misshapen(pulsed)
-            if len(axes) > 1 + pulsed or (len(axes) > 1 and recording.format in ("wav", "sigmf")):
-                raise self._misshapen(pulsed)
+            axes = self._named_time_axes(pulsed) if recording.axes else self._time_axes(pulsed)
             self._check_components()
             self.pulse_length = axes[1] if len(axes) == 2 else None
             self.length, spare = divmod(math.prod(axes), columns if self.interleaved else 1)
@@ -119,6 +109,36 @@ class InputWords:
     def _is_iq(self) -> bool:
         return self._paired or self._kind == "c"
 
+    def _time_axes(self, pulsed: bool) -> tuple[int, ...]:
+        """The lengths of the axes of pulses and of time, as the shape and the core imply them."""
+        shape, columns = self.recording.array.shape, self.columns
+        axes = shape[:-1] if self._paired else shape
+        # A WAV or CSV file has no third axis: each channel's Q lies beside its I.
+        if self.format.complex and not self._is_iq and columns > 1 and shape[1:] == (2 * columns,):
+            self._paired, axes = True, (shape[0], columns)
+        self.interleaved = columns > 1 and len(axes) == 1
+        if not self.interleaved and len(axes) > 1 and axes[-1] == columns:
+            axes = axes[:-1]
+        elif columns > 1 and not self.interleaved:
+            raise self._misshapen(pulsed)
+        if len(axes) > 1 + pulsed or (len(axes) > 1 and self.recording.format in ("wav", "sigmf")):
+            raise self._misshapen(pulsed)
+        return axes
+
+    def _named_time_axes(self, pulsed: bool) -> tuple[int, ...]:
+        """The same, where the user has named the axes, so that nothing is left to imply."""
+        lengths = dict(zip(self.recording.axes, self.recording.array.shape, strict=False))
+        self.interleaved = False
+        if (channels := lengths.get("channel", 1)) != self.columns:
+            raise InputError(
+                f"it gives {channels} channel{'s' * (channels != 1)}, and the core takes {self.columns}."
+                + " Choose among them with --column." * (channels > self.columns),
+                "--axes",
+            )
+        if "pulse" in lengths and not pulsed:
+            raise InputError("the core takes a stream, not pulses.", "--axes")
+        return tuple(lengths[axis] for axis in ("pulse", "sample") if axis in lengths)
+
     def _is_paired(self, pulsed: bool) -> bool:
         shape = self.recording.array.shape
         if self.recording.paired is not None:
@@ -150,7 +170,9 @@ class InputWords:
         elif len(shape) > 1 and shape[-1] == 2 and not self.format.complex:
             advice = " For I/Q, set complex = true in the spec's [input]."
         elif len(shape) > 1 and shape[0] == self.columns:
-            advice = " Transpose it."
+            advice = " Transpose it, or give --axes channel,sample."
+        if not advice.startswith(" Transpose"):
+            advice += " --column chooses among columns, and --axes names axes that are in another order."
         return InputError(
             f"the samples have the shape {' × '.join(map(str, shape))}, and the core takes {wanted}.{advice}"
         )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, Any
@@ -25,12 +26,32 @@ class HeldArray:
     def rows(self, start: int, stop: int) -> NDArray[Any]:
         return self.values[start:stop]
 
+    def along(self, axis: int, start: int, stop: int) -> NDArray[Any]:
+        return self.values[(*[slice(None)] * axis, slice(start, stop))]
+
+
+@dataclass(frozen=True)
+class View:
+    """An array that is worked out from another, a few rows at a time."""
+
+    shape: tuple[int, ...]
+    rows: Callable[[int, int], NDArray[Any]]
+
+
+@dataclass(frozen=True)
+class Segment:
+    """A stretch of a recording that was made without a break or a change of tuning."""
+
+    start: int = 0  # its first sample
+    frequency: float | None = None  # that its 0 Hz stands for
+    datetime: str | None = None  # of its first sample, as the file spells it
+
 
 @dataclass(frozen=True)
 class Recording:
     """An open file of samples: its numbers, and what the file says about how to take them."""
 
-    array: StoredArray | HeldArray  # time, or pulses, first
+    array: StoredArray | HeldArray | View  # time, or pulses, first
     format: str
     files: tuple[Path, ...] = ()
     paired: bool | None = None  # whether the last axis is I and Q; None if only the core can tell
@@ -38,7 +59,8 @@ class Recording:
     full_scale_bits: int | None = None  # audio: integers are shares of this range, not words
     whole_floats_are_words: bool = False
     sample_rate: float | None = None
-    frequency: float | None = None  # that the receiver was tuned to
+    segments: tuple[Segment, ...] = (Segment(),)
+    axes: tuple[str, ...] = ()  # what each axis is, where the user has said
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 

@@ -10,10 +10,11 @@ import tarfile
 import tempfile
 import warnings
 import zlib
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
+from datetime import UTC, datetime
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, TypeGuard
 
 import numpy as np
 from sigmf import SigMFFile
@@ -21,7 +22,7 @@ from sigmf import SigMFFile
 from tapwright.gen import limits
 from tapwright.gen.errors import InputError, located, shown
 from tapwright.gen.files.parsing.text import decode, open_bytes, parse_json, read_text
-from tapwright.gen.files.samples.recording import Recording, interleaved_array
+from tapwright.gen.files.samples.recording import Recording, Segment, interleaved_array
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
 
@@ -51,17 +52,34 @@ def sigmf_metadata(
     paired: bool,
     channels: int,
     rate: float | None,
-    frequency: float | None,
+    segments: tuple[Segment, ...],
     description: str,
-) -> bytes:
+) -> tuple[bytes, list[str]]:
+    """The text of the metadata file, and notes on anything that it could not hold."""
     fields = {
         "core:datatype": f"{'c' if paired else 'r'}{dtype.kind}{8 * dtype.itemsize}_le",
         "core:num_channels": channels,
         "core:description": description,
     }
     meta = SigMFFile(global_info=fields | ({"core:sample_rate": rate} if rate else {}))
-    meta.add_capture(0, {} if frequency is None else {"core:frequency": frequency})
-    return f"{meta.dumps()}\n".encode()
+    notes = []
+    for segment in segments:
+        moment = _in_utc(segment.datetime) if segment.datetime else None
+        if segment.datetime and not moment:
+            notes = [f"core:datetime was left out: {shown(segment.datetime)} is not a time with a time zone."]
+        capture = {"core:frequency": segment.frequency, "core:datetime": moment}
+        meta.add_capture(segment.start, {key: value for key, value in capture.items() if value is not None})
+    return f"{meta.dumps()}\n".encode(), notes
+
+
+def _in_utc(text: str) -> str | None:
+    """The time as SigMF must spell it. The fraction is kept as text, since it may be finer than Python's."""
+    parts = re.fullmatch(r"([-0-9]{10}[T ][:0-9]{8})(\.[0-9]+)?(Z|[-+][:0-9]{2,5})", text.strip().upper())
+    with suppress(ValueError, OverflowError):
+        if parts:
+            moment = datetime.fromisoformat(parts[1] + parts[3]).astimezone(UTC).replace(tzinfo=None)
+            return f"{moment.isoformat()}{parts[2] or ''}Z"
+    return None
 
 
 def _metadata(text: str) -> Any:
@@ -102,8 +120,26 @@ def _recording(meta: Any, data: IO[bytes], offset: int, size: int, files: tuple[
         recording,
         zero=1 << 8 * dtype.itemsize - 1 if dtype.kind == "u" else 0,
         sample_rate=_hertz(fields, "core:sample_rate"),
-        frequency=_hertz(captures[0], "core:frequency"),
+        segments=_segments(captures, fields.get("core:offset")),
     )
+
+
+def _segments(captures: list[dict[str, Any]], offset: object) -> tuple[Segment, ...]:
+    """Each capture's place in this file. Its own index counts from the start of a recording in parts."""
+    starts = [capture.get("core:sample_start") for capture in captures]
+    placed = {start: capture for start, capture in zip(starts, captures, strict=True) if _is_index(start)}
+    placed = placed or {0: captures[0]}
+    first = offset if _is_index(offset) and offset <= min(placed) else 0
+    return tuple(
+        Segment(
+            start - first, _hertz(capture, "core:frequency"), str(capture.get("core:datetime") or "") or None
+        )
+        for start, capture in sorted(placed.items())
+    )
+
+
+def _is_index(value: object) -> TypeGuard[int]:
+    return type(value) is int and 0 <= value < 1 << 63
 
 
 def _count(fields: dict[str, Any], key: str, least: int) -> int:

@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import os
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tapwright.gen.errors import InputError, located
+from tapwright.gen.files import format_names
 from tapwright.gen.files.samples.feed import Feed
-from tapwright.gen.files.samples.readers import open_recording, sample_format
+from tapwright.gen.files.samples.readers import arranged, open_recording, sample_format
+from tapwright.gen.files.samples.reading import Reading
 from tapwright.gen.files.samples.recording import HeldArray, Recording
+from tapwright.gen.files.samples.views import axis_names
 from tapwright.gen.fixed.datapath import Datapath
 
 Samples = str | os.PathLike[str] | ArrayLike
@@ -25,11 +28,7 @@ class Source:
 
     samples: Samples
     burst: Samples | None = None
-    input_format: str | None = None
-    variable: str | None = None
-    scale: float | None = None
-    pulse_length: int | None = None
-    set: int = 0
+    reading: Reading = field(default_factory=Reading)
 
     @property
     def name(self) -> str:
@@ -37,12 +36,21 @@ class Source:
 
     def open(self, stack: ExitStack) -> Opened:
         """`stack` keeps the files open."""
-        recording = _recording(self.samples, stack, self.input_format, self.variable)
-        if self.burst is None:
-            return Opened(self, recording, None)
-        path = _path(self.burst)
-        format = None if path and sample_format(path, None) else self.input_format
-        return Opened(self, recording, _recording(self.burst, stack, format, None))
+        recording = _recording(self.samples, stack, self.reading)
+        burst = None if self.burst is None else _recording(self.burst, stack, self._burst_reading(self.burst))
+        return Opened(self, recording, burst)
+
+    def _burst_reading(self, burst: Samples) -> Reading:
+        """A burst that is saved like the samples is read like them, but has no channels."""
+        path, other, reading = _path(burst), _path(self.samples), self.reading
+        named = path and sample_format(path, None, format_names.READ_SAMPLES)
+        format = None if named else reading.input_format
+        if (path and path.suffix.lower()) != (other and other.suffix.lower()):
+            return Reading(format)
+        axes = axis_names(reading.axes) if reading.axes else []
+        column = None if "channel" in axes else reading.column
+        kept = [axis for axis in axes if axis != "channel"]
+        return replace(reading, input_format=format, variable=None, column=column, axes=kept or None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,20 +64,20 @@ class Opened:
         return (*self.recording.files, *(self.burst.files if self.burst else ()))
 
     def feed(self, datapath: Datapath) -> Feed:
-        source = self.source
-        return Feed(datapath, self.recording, self.burst, source.scale, source.pulse_length, source.set)
+        reading = self.source.reading
+        return Feed(datapath, self.recording, self.burst, reading.scale, reading.pulse_length, reading.set)
 
 
 def _path(samples: Samples) -> Path | None:
     return Path(samples) if isinstance(samples, str | os.PathLike) else None
 
 
-def _recording(samples: Samples, stack: ExitStack, format: str | None, variable: str | None) -> Recording:
+def _recording(samples: Samples, stack: ExitStack, reading: Reading) -> Recording:
     path = _path(samples)
     if path is None:
-        return _held(samples)
+        return arranged(_held(samples), reading)
     with located(file=path):
-        return open_recording(path, stack, format, variable)
+        return open_recording(path, stack, reading)
 
 
 def _held(samples: Samples) -> Recording:

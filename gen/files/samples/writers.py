@@ -20,6 +20,7 @@ from tapwright.gen.files import format_names
 from tapwright.gen.files.parsing.arrays import PCM_24, StoredArray, npy_header
 from tapwright.gen.files.parsing.matfile import mat_header, mat_part_tag
 from tapwright.gen.files.samples.readers import raw_type
+from tapwright.gen.files.samples.recording import Segment
 from tapwright.gen.files.samples.wav import wav_header
 from tapwright.gen.fixed.formats import Format, from_components
 from tapwright.gen.fixed.whole import ceil_div
@@ -41,7 +42,7 @@ class Signal:
     channels: int
     pulsed: bool = False
     sample_rate: float | None = None
-    frequency: float | None = None  # that its 0 Hz stands for
+    segments: tuple[Segment, ...] = (Segment(),)
     centre: float | None = None  # where the filter's band lies in it, in Hz
     notes: list[str] = field(default_factory=list)
 
@@ -213,14 +214,21 @@ def _write_sigmf(path: Path, signal: Signal, blocks: Blocks, opener: Opener) -> 
 
     if path.suffix.lower() in (".gz", ".xz", ".zip"):
         raise InputError("compressed archives are not written. End the name with .sigmf or .sigmf-meta.")
-    dtype = np.dtype("<i2" if signal.bits <= 16 else "<i4" if signal.bits <= 32 else "<f8")
+    # Readers take an integer as a share of its type's range, so a word in 32 bits would come out far too low.
+    dtype = np.dtype("<i2" if signal.bits <= 16 else "<f4" if signal.bits <= 25 else "<f8")
+    if dtype.kind == "i" and signal.format.fraction_bits != 15:
+        signal.notes.append(
+            f"The output is words with {signal.format.fraction_bits} fraction bits. Most SigMF readers "
+            f"divide 16-bit integers by 2^15: multiply theirs by 2^{15 - signal.format.fraction_bits}."
+        )
     words = f"{signal.format.bits}-bit words with {signal.format.fraction_bits} fraction bits"
     described = "Filtered by Tapwright: " + "the values of " * (dtype.kind == "f") + words
     described += f", {signal.row[0]} bins a pulse" if signal.pulsed else ""
     described += "" if signal.centre is None else f", the band's centre at {signal.centre:+.9g} Hz"
-    meta = sigmf_metadata(
-        dtype, signal.format.complex, signal.channels, signal.sample_rate, signal.frequency, described
+    meta, notes = sigmf_metadata(
+        dtype, signal.format.complex, signal.channels, signal.sample_rate, signal.segments, described
     )
+    signal.notes.extend(notes)
     first, *data = output_files(path, "sigmf")
     with opener(first) as file, opener(data[0]) if data else tempfile.TemporaryFile() as samples:
         for block in _encoded(dtype, signal, blocks):

@@ -12,7 +12,9 @@ from numpy.typing import NDArray
 from tapwright.gen import limits
 from tapwright.gen.errors import InputError, located
 from tapwright.gen.files.parsing.number_table import NumberTable, read_table
+from tapwright.gen.files.parsing.touchstone import is_touchstone, read_touchstone
 from tapwright.gen.methods.response import Complexes, Floats
+from tapwright.gen.methods.wideband.ports import Ports
 
 Columns = Literal["real_imag", "db_degrees", "db_radians", "magnitude_degrees", "magnitude_radians"]
 
@@ -47,14 +49,14 @@ def read_spectrum(path: Path, sample_rate: float | None) -> tuple[Floats, Floats
 
 
 def read_response(
-    path: Path, sample_rate: float | None, columns: Columns | None, center: float
+    path: Path, sample_rate: float | None, columns: Columns | None, center: float, ports: Ports
 ) -> tuple[Floats, Complexes, tuple[str, ...]]:
     """Rising frequencies in cycles a sample from `center`, the complex gain at each, and what was assumed."""
-    table = read_table(path)
     with located(file=path):
+        table, read_as = _response_table(path, columns, ports)
         frequencies, parts = _by_frequency(table, sample_rate, center)
         if len(parts) == 1 and np.iscomplexobj(parts):
-            gain, read_as = parts[0], "complex numbers"
+            gain = parts[0]
         elif len(parts) in (1, 2) and not np.iscomplexobj(parts):
             columns = columns or _columns(table)
             gain = _complex(parts[0], parts[1] if len(parts) == 2 else np.zeros(len(frequencies)), columns)
@@ -62,9 +64,8 @@ def read_response(
         else:
             raise InputError("a response has a column of frequencies, then one or two for the gain.")
         if not 1e-30 < np.abs(gain).max() < 1e30:
-            raise InputError(
-                f"read as {read_as}, the gain is zero or absurdly large. Check the key `columns`."
-            )
+            key = "parameter" if is_touchstone(path) else "columns"
+            raise InputError(f"read as {read_as}, the gain is zero or absurdly large. Check the key `{key}`.")
     notes = (*table.notes, f"{path.name} is read as {read_as} against frequency.")
     if frequencies[0] >= 0:
         notes += (
@@ -72,6 +73,20 @@ def read_response(
         )
         frequencies, gain = _mirrored(frequencies, gain)
     return frequencies, gain, notes
+
+
+def _response_table(path: Path, columns: Columns | None, ports: Ports) -> tuple[NumberTable, str]:
+    """The file as a table, and what its column of complex numbers is, if it has one."""
+    if not is_touchstone(path):
+        if ports != Ports():
+            raise InputError("not a Touchstone file, so it has no ports. Remove `parameter` and `pairs`.")
+        return read_table(path), "complex numbers"
+    if columns:
+        raise InputError("a Touchstone file says what its columns hold. Remove the key `columns`.")
+    network = read_touchstone(path)
+    gain, name = ports.transfer(network)
+    values = np.column_stack([network.hertz, gain])
+    return NumberTable(values, header=("Hz", name), notes=network.notes), name
 
 
 def _by_frequency(

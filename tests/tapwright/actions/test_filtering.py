@@ -1,9 +1,11 @@
 """`filter`: the words against NumPy's convolution, and the files against their own libraries."""
 
 import json
+import struct
 import subprocess
 import sys
 import wave
+from contextlib import ExitStack
 from pathlib import Path
 from unittest import mock
 
@@ -15,9 +17,12 @@ import sigmf
 
 import tapwright
 from tapwright.actions.filter import filter_file, filter_samples
+from tapwright.cli import main
 from tapwright.gen.assemble.resolve import resolve
 from tapwright.gen.errors import InputError
 from tapwright.gen.files.manifest import Hardware, Manifest
+from tapwright.gen.files.samples.reading import Reading
+from tapwright.gen.files.samples.source import Source
 from tapwright.gen.fixed.core import Core
 from tapwright.gen.fixed.formats import Format, OutputFormat
 from tapwright.gen.model import filter_sums
@@ -26,6 +31,7 @@ from tapwright.gen.spec.tables import load_spec, parse_spec
 from tapwright.hdl.generate import emit
 
 from support.mixes import datapath_of
+from support.sample_files import ila_rows
 
 SHARED = Path(__file__).resolve().parents[4] / "shared"
 TAPS = [3, -7, 11, 100, 5]
@@ -242,6 +248,98 @@ def test_other_libraries_read_every_output_format(wire, tmp_path, name):
     PAIRS.tofile(tmp_path / "x.cs16")
     filter_file(wire, tmp_path / "x.cs16", tmp_path / name, "fixed")
     assert np.array_equal(LOADERS[name](tmp_path / name), SIGNAL)
+
+
+@pytest.mark.parametrize(("bits", "datatype"), [(17, "cf32_le"), (25, "cf32_le"), (26, "cf64_le")])
+def test_sigmf_readers_see_wide_words_at_their_true_level(bundle, tmp_path, bits, datatype):
+    folder = bundle(
+        datapath_of([(1 << bits - 16) - 1], input=IQ, bits=18, output=OutputFormat(bits, 0, True))
+    )
+    manifest = json.loads((folder / "manifest.json").read_text())
+    point = manifest["output"]["fraction_bits"]
+    PAIRS.tofile(tmp_path / "x.cs16")
+    words = passed(folder, tmp_path / "x.cs16")[0]
+    filter_file(folder, tmp_path / "x.cs16", tmp_path / "y.sigmf-meta", "fixed")
+    written = sigmf.fromfile(tmp_path / "y.sigmf-meta")
+    written.validate()
+    assert written.get_global_field("core:datatype") == datatype
+    assert written.read_samples() == pytest.approx(words / 2**point, rel=1e-6)
+    exact = np.fromfile(tmp_path / "y.sigmf-data", "<c8" if datatype == "cf32_le" else "<c16")
+    assert np.array_equal(exact * 2.0**point, words)
+
+
+def test_each_sigmf_capture_keeps_its_time_and_tuning(bundle, tmp_path):
+    PAIRS.tofile(tmp_path / "x.sigmf-data")
+    captures = [
+        {"core:sample_start": 5000, "core:frequency": 1e9, "core:datetime": "2024-02-29T23:59:59.123456789Z"},
+        {"core:sample_start": 5401, "core:frequency": 2e9, "core:datetime": "2024-03-01T01:30:00+02:00"},
+        {"core:sample_start": 5800, "core:datetime": "last night"},
+    ]
+    fields = {"core:datatype": "ci16_le", "core:sample_rate": 1e6, "core:offset": 5000}
+    (tmp_path / "x.sigmf-meta").write_text(json.dumps({"global": fields, "captures": captures}))
+    folder = bundle(datapath_of([1, 1], Core(decimate=4), input=IQ))
+    done = filter_file(folder, tmp_path / "x.sigmf-meta", tmp_path / "y.sigmf", "fixed")
+    written = sigmf.fromfile(tmp_path / "y.sigmf")
+    written.validate()
+    assert written.get_captures() == [
+        captures[0] | {"core:sample_start": 0},
+        {"core:sample_start": 101, "core:frequency": 2e9, "core:datetime": "2024-02-29T23:30:00Z"},
+        {"core:sample_start": 200},
+    ]
+    assert any("'last night'" in note for note in done.notes)
+
+
+def test_a_wav_file_of_floats_has_the_chunks_that_its_specification_asks_for(wire, tmp_path):
+    PAIRS.tofile(tmp_path / "x.cs16")
+    filter_file(wire, tmp_path / "x.cs16", tmp_path / "y.wav", "float")
+    data = (tmp_path / "y.wav").read_bytes()
+    assert struct.unpack_from("<4sI8sIH", data) == (b"RIFF", len(data) - 8, b"WAVEfmt ", 18, 3)
+    assert struct.unpack_from("<H4sII4sI", data, 36) == (0, b"fact", 4, 999, b"data", 999 * 16)
+    assert scipy.io.wavfile.read(tmp_path / "y.wav")[1].shape == (999, 2)
+
+
+def test_every_verb_reads_a_capture_alike(tmp_path, capsys):
+    words = PAIRS[:200, 0].astype(int).tolist()
+    rows = ila_rows([word + 32768 for word in words], 16, "HEX", radix_row=False)
+    capture = tmp_path / "ila.csv"
+    capture.write_text("\n".join(map(",".join, rows)))
+    spec = tmp_path / "a.toml"
+    spec.write_text('[filter]\nkind = "taps"\nvalues = [0.3, 0.4]\n[coefficients]\nbits = 8\n')
+    built = tapwright.build(spec, tmp_path / "a")
+    options = {"column": "adc", "radix": 16, "bits": 16, "unsigned": True, "axes": "sample"}
+    flags = [
+        "-i",
+        capture,
+        "--column=adc",
+        "--radix=16",
+        "--bits=16",
+        "--unsigned",
+        "--axes=sample",
+        "--json",
+    ]
+
+    def command(*arguments):
+        assert main([*map(str, [*arguments, *flags])]) == 0
+        return json.loads(capsys.readouterr().out)
+
+    expected = np.convolve(words, built.words[0])[:200]
+    command("filter", built.folder, "-o", tmp_path / "y.npy", "--engine=fixed")
+    assert np.array_equal(np.load(tmp_path / "y.npy"), expected)
+    assert np.array_equal(tapwright.filter(built, capture, "fixed", **options), expected)
+    sqnr = tapwright.compare(built, words, "fixed").sqnr
+    assert tapwright.compare(built, capture, "fixed", **options).sqnr == sqnr
+    assert command("compare", built.folder, "--engine=fixed")["sqnr"] == pytest.approx(sqnr)
+    swept = command("sweep", spec, "-o", tmp_path / "s", "--coefficient-bits=8", "-j1")
+    assert swept["points"][0]["recording"]["sqnr"] == pytest.approx(sqnr)
+    with pytest.raises(InputError, match="--input"):
+        tapwright.sweep(spec, column="adc")
+
+
+def test_a_burst_that_is_saved_like_the_samples_is_read_like_them():
+    codes = np.uint16([[32768, 32769], [0, 65535]])
+    with ExitStack() as stack:
+        opened = Source(codes[None], codes, Reading(unsigned=True, axes="channel,sample,pulse")).open(stack)
+        assert opened.burst.array.rows(0, 2).tolist() == [[0, -32768], [1, 32767]]
 
 
 def test_a_long_csv_whose_first_fraction_comes_last(bundle, tmp_path):
