@@ -20,6 +20,7 @@ from tapwright.gen.files.parsing.unpacked import packed_array, unreadable_array
 
 MOST_OBJECTS = 10_000
 MOST_DEPTH = 32
+MOST_CHUNK_BYTES = 1 << 30  # the library unpacks a chunk whole, in memory
 MOST_UNWRITTEN_BYTES = 1 << 28  # a tiny file can declare an array of any size
 
 _SLAB_NUMBERS = 1 << 20
@@ -147,7 +148,9 @@ def _problem(dataset: Any, layout: Any, numeric: bool) -> str | None:
         if not h5py.h5z.filter_avail(code := layout.get_filter(index)[0]):
             return f"is compressed by a plug-in, filter {code}. Save it with gzip, or run h5repack on it."
     if dataset.chunks:
-        written = dataset.id.get_num_chunks() * math.prod(dataset.chunks) * dataset.dtype.itemsize
+        if (chunk_bytes := math.prod(dataset.chunks) * dataset.dtype.itemsize) > MOST_CHUNK_BYTES:
+            return f"has chunks past the limit of {MOST_CHUNK_BYTES >> 30} GiB. Run h5repack on it."
+        written = dataset.id.get_num_chunks() * chunk_bytes
     else:
         written = dataset.id.get_storage_size()
     if not written or dataset.nbytes - written > MOST_UNWRITTEN_BYTES:

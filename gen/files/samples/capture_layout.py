@@ -14,18 +14,20 @@ from typing import IO
 
 from tapwright.gen.errors import InputError, shown
 from tapwright.gen.files.parsing.text import decode_blocks, plain_punctuation
-from tapwright.gen.files.samples.column_choice import split_bus
+from tapwright.gen.files.samples.column_choice import matching_columns, split_bus
 
 MOST_HEADER_LINES = 5_000
 
-_FIRST_HEADING = re.compile(
-    r"""[\s,;"']*+(?:sample[ _]in[ _](?:buffer|window)|time unit *: *\w+[" ]*+[,;\t][\s,;"]*+\S)""", re.I
-)
+_ILA_HEADING = re.compile(r"""(?:^|[,;\t])[ "']*+sample[ _]in[ _](?:buffer|window)""", re.I)
+_TIME_HEADING = re.compile(r"""(?:^|[,;\t])[ "']*+time unit *:""", re.I)
+_BUS_HEADING = re.compile(r"""\w\[\d++(?::|\.\.)\d++\][ "']*+(?:$|[,;\t])""")
+_UNKNOWN_CELL = re.compile(r"\bX++\b")
+_CODED_CELL = re.compile(r"(?<![-+.\w])(?:0\d|\d*+[a-f])[0-9a-f]*+(?![-+.\w])", re.I)
 _RADIX_NAME = r"""["']?(?:radix *- *)?(?:hex|binary|octal|unsigned|signed|ascii)["']?"""
 _RADIX_ROW = re.compile(rf"[\s,;]*+(?:{_RADIX_NAME}[\s,;]*+)++", re.I)
 _OWN_COLUMN = re.compile(r"sample[ _]in[ _](?:buffer|window)|trigger|gap|time unit *:.*", re.I)
 _RADIXES = {"hex": 16, "bin": 2, "oct": 8, "signed": 10, "dec": 10}
-_NOTHING = re.compile(r"""[\s,;"']*+(?:$|#(?![A-Z/0]+[!?]|N/A)|//|sep=)""")
+_NOTHING = re.compile(r"""[\s,;"']*+(?:$|#(?![A-Z/0]+[!?]|N/A)|//|sep=|```)""")
 
 Row = tuple[int, list[str]]  # the line, and its cells
 
@@ -80,9 +82,9 @@ def analyser_layout(file: IO[bytes]) -> CaptureLayout | None:
     lines = list(_numbered(start.split("\n", MOST_HEADER_LINES)[:MOST_HEADER_LINES], 1))
     for at, ((line, text), (next_line, below)) in enumerate(itertools.pairwise([*lines, (0, "")])):
         has_radixes = bool(_RADIX_ROW.fullmatch(below))
-        if not has_radixes and not _FIRST_HEADING.match(text):
+        if not has_radixes and not _heads_a_capture(lines, at):
             continue
-        separator = _separator(text) or ","
+        separator = _separator(text.strip()) or ","
         headings = _trimmed(_cells(text, separator))
         above = [_trimmed(_cells(each, separator)) or [""] for _, each in lines[:at]]
         groups = {cells[0].rstrip("= "): cells[1:] for cells in above if cells[0].endswith("=") and cells[1:]}
@@ -96,23 +98,47 @@ def analyser_layout(file: IO[bytes]) -> CaptureLayout | None:
             _probe(heading, style, groups.get(heading), members)
             for heading, style in zip(headings, styles, strict=True)
         ]
-        _refuse_rows_above(lines[:at], above, len(headings))
+        _refuse_rows_above(lines[:at], separator, len(headings))
         return CaptureLayout(file, probes, separator, (next_line if has_radixes else line) + 1, True)
     return None
 
 
+def _heads_a_capture(lines: list[tuple[int, str]], at: int) -> bool:
+    """Whether this line has an analyser's headings, even if its own columns were moved or removed."""
+    text = lines[at][1]
+    if _ILA_HEADING.search(text):
+        return True
+    timed, has_bus = _TIME_HEADING.search(text), _BUS_HEADING.search(text)
+    if not (timed or has_bus) or "=" in text:
+        return False
+    below = [row for _, row in lines[at + 1 : at + 200]]
+    if timed:  # an oscilloscope may give its time unit too
+        return bool(
+            has_bus or "data:" in lines[at - 1][1].lower() or any(map(_UNKNOWN_CELL.search, below[:1]))
+        )
+    return any(map(_CODED_CELL.search, below))
+
+
 def word_table_layout(file: IO[bytes], names: list[str]) -> CaptureLayout:
-    """The layout of a table of words. Its first row has headings if it has `names`, or reads like text."""
-    line, text = next(_lines(file), (0, ""))
+    """The layout of a table of words. The headings are the row with `names`, or a first row of text."""
+    names = [name for name in names if not name.isdigit()]
+    top = list(itertools.islice(_lines(file), 50)) or [(0, "")]
+    headed = (
+        (line, text)
+        for line, text in top
+        for name in names[:1]
+        if matching_columns(split_bus(name)[0], _cells(text, _separator(text.strip())))
+    )
+    line, text = next(headed, top[0])
     text = text.partition("//")[0]
     separator = _separator(text.strip())
     cells = _trimmed(_cells(text, separator))
     if not cells:
         raise InputError("there are no words in the file.")
-    named = any(not name.isdigit() for name in names)
     # One wrong letter among digits is more likely a slip in a word than a heading.
-    if named or any(re.search(r"[g-z_].*[g-z_]|^[g-z]$|.\[\d", cell, re.I) for cell in cells):
+    if names or any(re.search(r"[g-z_].*[g-z_]|^[g-z]$|.\[\d", cell, re.I) for cell in cells):
         probes = [replace(_probe(cell, "", None, set()), is_signal=True) for cell in cells]
+        _refuse_rows_above([each for each in top if each[0] < line], separator, len(cells))
         return CaptureLayout(file, probes, separator, line + 1, False, [f"Line {line} has the headings."])
     if re.fullmatch(r"(?:adc|dac)\d?", cells[0], re.I):
         raise InputError(
@@ -131,10 +157,11 @@ def _probe(heading: str, style: str, group: list[str] | None, members: set[str])
     return Probe(heading, width, style.lower(), is_signal)
 
 
-def _refuse_rows_above(lines: list[tuple[int, str]], rows: list[list[str]], count: int) -> None:
+def _refuse_rows_above(lines: list[tuple[int, str]], separator: str | None, count: int) -> None:
     """Text above the headings is a title. A row of samples is not."""
-    for (line, _), cells in zip(lines, rows, strict=True):
-        if len(cells) == count and re.fullmatch(r"[-+]?[\d.]+", cells[0]):
+    for line, text in lines:
+        cells = _trimmed(_cells(text, separator))
+        if len(cells) == count and all(re.fullmatch(r"[-+.0-9a-fA-FxX]+", cell) for cell in cells):
             raise InputError(
                 "this row of numbers lies above the headings. Move or remove it.", f"line {line}"
             )

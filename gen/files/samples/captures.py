@@ -22,7 +22,8 @@ from tapwright.gen.files.samples.recording import Recording
 
 _BLOCK_ROWS = 1 << 14
 _STROBE = re.compile(r"(?:valid|vld|strobe|stb|(?<![a-z])dv|clk|clock)(?![a-z])[^/|]*$", re.IGNORECASE)
-_TICK = re.compile(r"-?[0-9]{1,30}(?:\.[0-9]{1,30})?")
+_BUS_WORD = re.compile(r"(?![01]$)[-+]?(?:0x)?[0-9a-f]+", re.IGNORECASE)
+_TICK = re.compile(r"-?[0-9]{1,30}(?:\.[0-9]{1,30})?(?:[eE][-+]?[0-9]{1,2})?")
 
 
 def open_capture(layout: CaptureLayout, path: Path, stack: ExitStack, reading: Reading) -> Recording:
@@ -58,7 +59,8 @@ def _fields(layout: CaptureLayout, reading: Reading) -> list[Field]:
         buses = [
             column
             for column in signals
-            if (layout.probes[column].width or 1) > 1 or any(row[column] not in "01Xx" for row in first)
+            if (layout.probes[column].width or 1) > 1
+            or any(_BUS_WORD.fullmatch(row[column]) for row in first)
         ]
         signals = buses or signals
         if len(signals) > 1:
@@ -155,7 +157,7 @@ class _Rows:
             return
         if not _TICK.fullmatch(text := cells[self._clock]):
             raise InputError(f"{shown(text)} is not the number or the time of a sample.", f"line {line}")
-        tick = Fraction(text) if "." in text else int(text)
+        tick = int(text) if text.isdigit() else Fraction(text)
         if self._tick is not None:
             self._step = tick - self._tick if self._step is None else self._step
             if tick - self._tick != self._step or self._step <= 0:

@@ -72,7 +72,7 @@ def _named_columns(layout: Layout, reading: Reading) -> list[tuple[int, ...]]:
             )
         places.append(place)
     names = [shown(headings[place]) if headings[place] else str(place + 1) for place in places]
-    layout.notes.append(f"Of the columns, {', '.join(names)} were read.")
+    layout.notes.append(f"The columns that were read: {', '.join(names)}.")
     return [(layout.columns.index(place),) for place in places]
 
 

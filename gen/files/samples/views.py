@@ -72,7 +72,7 @@ def with_columns(recording: Recording, reading: Reading) -> Recording:
         raise InputError(f"there are {array.shape[axis]} columns. Give --axes channel,sample.", "--column")
     columns = [find_column(choice, [""] * array.shape[axis]) for choice in listed(reading.column)]
     shape = (*array.shape[:axis], len(columns), *array.shape[axis + 1 :])
-    note = f"Of its {array.shape[axis]} columns, {', '.join(str(at + 1) for at in columns)} were read."
+    note = f"Of its {array.shape[axis]} columns, these were read: {', '.join(str(at + 1) for at in columns)}."
     view = View(shape, lambda start, stop: array.rows(start, stop).take(columns, axis))
     return replace(recording, array=view, notes=[*recording.notes, note])
 
