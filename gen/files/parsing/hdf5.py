@@ -36,21 +36,23 @@ def hdf5_arrays(file: IO[bytes], stack: ExitStack, matlab: bool = False) -> dict
 
     With `matlab`, the names and the axes are as MATLAB shows them, and there are no attributes.
     """
-    with _readable():
+    with _readable(" In MATLAB, save it again, or with '-v7'." * matlab):
         root = stack.enter_context(h5py.File(file, "r"))
         walk = _Walk(file, stack, matlab)
         return {name: array for name, array in walk.arrays(root["/"], ()) if array.size}
 
 
 @contextmanager
-def _readable() -> Iterator[None]:
+def _readable(advice: str = "") -> Iterator[None]:
     try:
         yield
     except InputError:
         raise
     # The library reports damage by errors of many kinds.
     except Exception:
-        raise InputError("the HDF5 file is damaged or cut short, or is still being written.") from None
+        raise InputError(
+            f"the HDF5 file is damaged or cut short, or is still being written.{advice}"
+        ) from None
 
 
 class _Walk:

@@ -24,7 +24,7 @@ _BUS_HEADING = re.compile(r"""\w\[\d++(?::|\.\.)\d++\][ "']*+(?:$|[,;\t])""")
 _UNKNOWN_CELL = re.compile(r"\bX++\b")
 _CODED_CELL = re.compile(r"(?<![-+.\w])(?:0\d|\d*+[a-f])[0-9a-f]*+(?![-+.\w])", re.I)
 _RADIX_NAME = r"""["']?(?:radix *- *)?(?:hex|binary|octal|unsigned|signed|ascii)["']?"""
-_RADIX_ROW = re.compile(rf"[\s,;]*+(?:{_RADIX_NAME}[\s,;]*+)++", re.I)
+_RADIX_ROW = re.compile(rf"[\s,;]*+(?:(?:{_RADIX_NAME}[\s,;]*+)++|\"?radix - .*)", re.I)
 _OWN_COLUMN = re.compile(r"sample[ _]in[ _](?:buffer|window)|trigger|gap|time unit *:.*", re.I)
 _RADIXES = {"hex": 16, "bin": 2, "oct": 8, "signed": 10, "dec": 10}
 _NOTHING = re.compile(r"""[\s,;"']*+(?:$|#(?![A-Z/0]+[!?]|N/A)|//|sep=|```)""")

@@ -81,9 +81,10 @@ class WordReader:
     @property
     def note(self) -> str:
         coding = "offset binary" if self.unsigned else "two's complement"
-        words = f"{self.bits}-bit {coding}" if self.bits and self.bits > 1 else "plain numbers"
+        if not self.bits or self.bits == 1:
+            return f"{self.field.name} was read as it stands."
         why = ", the only radix that fits its digits" * self.inferred
-        return f"{self.field.name} was read as {words} in {_NAMES[self.radix]}{why}."
+        return f"{self.field.name} was read as {self.bits}-bit {coding} in {_NAMES[self.radix]}{why}."
 
     def word(self, cell: str, line: int) -> int:
         field, bits = self.field, self.bits

@@ -22,7 +22,8 @@ from tapwright.gen.files.samples.recording import Recording
 
 _BLOCK_ROWS = 1 << 14
 _STROBE = re.compile(r"(?:valid|vld|strobe|stb|(?<![a-z])dv|clk|clock)(?![a-z])[^/|]*$", re.IGNORECASE)
-_BUS_WORD = re.compile(r"(?![01]$)[-+]?(?:0x)?[0-9a-f]+", re.IGNORECASE)
+_WORD = re.compile(r"[-+]?(?:0x)?[0-9a-f]+", re.IGNORECASE)
+_UNKNOWN = re.compile("[Xx]+")
 _TICK = re.compile(r"-?[0-9]{1,30}(?:\.[0-9]{1,30})?(?:[eE][-+]?[0-9]{1,2})?")
 
 
@@ -60,7 +61,7 @@ def _fields(layout: CaptureLayout, reading: Reading) -> list[Field]:
             column
             for column in signals
             if (layout.probes[column].width or 1) > 1
-            or any(_BUS_WORD.fullmatch(row[column]) for row in first)
+            or any(map(_WORD.fullmatch, {row[column] for row in first} - {"0", "1"}))
         ]
         signals = buses or signals
         if len(signals) > 1:
@@ -140,8 +141,8 @@ class _Rows:
     def _is_empty(self, cells: list[str]) -> bool:
         if self._gap is not None and cells[self._gap] == "1":
             return True
-        unknown = (cells[column] and not cells[column].strip("Xx") for column in self._signals)
-        return self._clock is not None and all(unknown)
+        probes = [cells[column] for column in self._signals] if self._clock is not None else []
+        return any(map(_UNKNOWN.fullmatch, probes)) and not any(map(_WORD.fullmatch, probes))
 
     def _is_valid(self, line: int, cells: list[str]) -> bool:
         flag = "1" if self.valid is None else cells[self.valid]
