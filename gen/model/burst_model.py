@@ -119,9 +119,11 @@ class BurstModel(StageModel[Burst]):
         if meter := self.stage.frequency:
             port = Port.of_words("burst_frequency", "status", meter.word)
             step = (
-                f"{meter.hz_per_lsb:.9g} Hz" if meter.hz_per_lsb else f"2^-{meter.word.fraction_bits} cycles"
+                f"{meter.hz_per_lsb:.9g} Hz"
+                if meter.hz_per_lsb
+                else f"2^-{meter.word.fraction_bits} cycles a sample"
             )
-            meaning = f"the burst's offset from the IF, in steps of {step}; 0 for a weak burst"
+            meaning = f"the burst's offset from the IF, signed, in steps of {step}; 0 for a weak burst"
             yield replace(port, meaning=meaning, optional="the burst's frequency")
 
     def words(self) -> Iterator[tuple[str, Format]]:

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tapwright.gen.figures import Curve, Picture, Plot
+from tapwright.gen.figures import Curve, Picture, Plot, counted
 from tapwright.gen.files.samples.feed import Feed
 from tapwright.gen.fixed.datapath import Datapath
 from tapwright.gen.fixed.formats import Format, from_components
@@ -37,11 +37,21 @@ _TARGET = 10.0  # so many times the usual share of a strong bin's power comes ou
 class RecordedPulses:
     """The cancellations are in dB, and None without an MTI or without any input to it."""
 
+    source: str  # what gave the output, as in "the Verilog"
     cancellation: float | None
     float_cancellation: float | None
     clutter_bins: int
     drawings: tuple[Picture | Plot, ...]
     notes: tuple[str, ...]
+
+    @property
+    def summary(self) -> list[str]:
+        """Lines for the terminal."""
+        if self.cancellation is None:
+            return list(self.notes)
+        found = {self.source: self.cancellation, SOURCES["float"]: self.float_cancellation}
+        levels = ", and ".join(f"{level:.2f} dB from {source}" for source, level in found.items())
+        return [f"Clutter cancellation over {counted(self.clutter_bins, 'bin')}: {levels}.", *self.notes]
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -60,18 +70,19 @@ class PulseWatch:
     """Give `add` the core's output in order, in whole pulses, and then ask for the `result`.
 
     It runs the float design on the recording beside that, and its memory does not grow with the pulses.
-    `engine` is what gives the output: ``"rtl"``, ``"fixed"`` or ``"float"``.
+    `engine` is what gives the output: ``"rtl"``, ``"fixed"`` or ``"float"``. Unless it `draws`, it
+    makes no maps.
     """
 
-    def __init__(self, feed: Feed, train: SlowTime, engine: str) -> None:
+    def __init__(self, feed: Feed, train: SlowTime, engine: str, draws: bool = True) -> None:
         self._feed, self._train, self._engine, path = feed, train, engine, feed.datapath
-        self._mti = canceller(path)
+        self._mti, self._draws = canceller(path), draws
         self._dopplers = np.linspace(-0.5, 0.5, DOPPLERS) * train.pulse_rate
         given = feed.output_count // feed.bins
         # Whole rounds of the stagger, so that the same filters suit every run of pulses.
         count, stagger = min(given, PULSES), len(train.intervals)
         times = train.pulse_times(path.priming + max(count, 2))[path.priming :]
-        filters = doppler_filters(train, times, self._dopplers) if count >= _FEWEST_PULSES else None
+        filters = doppler_filters(train, times, self._dopplers) if draws and count >= _FEWEST_PULSES else None
         step = stagger * max(1, count // 2 // stagger)
         self._signals = {key: _Bins(filters, step) for key in ("float", "output", "into_mti", "error")}
         self._floats = Queue(self._float_outputs())
@@ -84,19 +95,20 @@ class PulseWatch:
 
     def result(self) -> RecordedPulses:
         path, signals, burst = self._feed.datapath, self._signals, burst_stage(self._feed.datapath)
+        source = SOURCES[self._engine]
         centre = float(np.mean(burst.window_of(self._feed.set))) if burst else 0.0
-        titles = {"float": f"Output of {SOURCES['float']}", "output": f"Output of {SOURCES[self._engine]}"}
+        titles = {"float": f"Output of {SOURCES['float']}", "output": f"Output of {source}"}
         titles |= {"into_mti": "Into the MTI"} if self._mti else {}
         titles |= {"error": "The difference of the two outputs"} if signals["error"].power.any() else {}
         drawings: list[Picture | Plot] = []
-        notes = [f"A range-Doppler map needs {_FEWEST_PULSES} pulses of output."]
+        notes = [f"A range-Doppler map needs {_FEWEST_PULSES} pulses of output."] * self._draws
         if signals["output"].runs:
             maps = {key: (title, signals[key].map / signals[key].runs) for key, title in titles.items()}
             drawings, notes = [*pictures(path, self._train, centre, self._dopplers, maps)], []
         if path.stagger_sets > 1:
             notes.append("The recording's first pulse is taken to start the stagger.")
         if not (self._mti and signals["into_mti"].power.any()):
-            return RecordedPulses(None, None, 0, tuple(drawings), tuple(notes))
+            return RecordedPulses(source, None, None, 0, tuple(drawings), tuple(notes))
 
         entering, left, ideal = (signals[key].power for key in ("into_mti", "output", "float"))
         # An output that rounds to nothing is not perfect cancellation.
@@ -112,10 +124,10 @@ class PulseWatch:
         lit = np.flatnonzero(entering)
         curves = tuple(
             Curve(name, ranges[lit], -power_db(power[lit] / entering[lit]))
-            for name, power in {SOURCES["float"]: ideal, SOURCES[self._engine]: left}.items()
+            for name, power in {SOURCES["float"]: ideal, source: left}.items()
         )
         drawings.append(Plot("cancellation", "Cancellation in each bin", label, "Cancellation (dB)", curves))
-        return RecordedPulses(found[0], found[1], len(clutter), tuple(drawings), tuple(notes))
+        return RecordedPulses(source, found[0], found[1], len(clutter), tuple(drawings), tuple(notes))
 
     def _float_outputs(self) -> Iterator[NDArray[Any]]:
         """On the way, it notes what enters the MTI with each pulse that gives an output."""

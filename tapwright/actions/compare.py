@@ -16,7 +16,7 @@ from tapwright.bundle.contents import PathLike
 from tapwright.gen.errors import InputError, shown
 from tapwright.gen.files.samples.reading import Reading
 from tapwright.gen.files.samples.source import Samples, Source
-from tapwright.gen.loss.on_recording import Measured, check_gives_output, measure_recording
+from tapwright.gen.loss.on_recording import Measured, Parts, check_gives_output, measure_recording
 from tapwright.gen.loss.overload import overload
 from tapwright.gen.loss.recording_plots import RecordingPlots
 from tapwright.progress import Progress, silent
@@ -51,11 +51,17 @@ def compare(
         run = FilterRun(records.folder_of(bundle), opened, engine)
         feed = run.feed
         check_gives_output(feed)
-        plots, verilog = RecordingPlots(feed), None
+        plots, pulses, verilog = RecordingPlots(feed), run.pulse_watch(), None
+
+        def watch(parts: Parts) -> None:
+            plots.add(parts)
+            if pulses:
+                pulses.add(parts["signal"] + parts["error"])
+
         progress("Comparing", 0, feed.words.length)
         if engine == "rtl":
             verilog = stack.enter_context(closing(run.words(None)))
-        measured = measure_recording(feed, verilog, plots.add, partial(progress, "Comparing"))
+        measured = measure_recording(feed, verilog, watch, partial(progress, "Comparing"))
         unfit = overload(feed, measured.overflows, partial(progress, "Finding a scale that fits"))
     compared = Compared(
         manifest=run.manifest,
@@ -71,6 +77,7 @@ def compare(
         notes=(*feed.words.notes, *feed.centre_notes(), *_limit_notes(measured)),
         warnings=(*feed.warnings(), *unfit.warnings, *measured.warnings),
         page=page,
+        pulses=pulses.result() if pulses else None,
     )
     if page is None:
         return compared

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import os
 import warnings
+from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tapwright.actions.filter_run import FilterRun
-from tapwright.bundle.atomic import refuse_inputs, replacing
+from tapwright.bundle.atomic import check_folder, refuse_inputs, replacing, write_file
 from tapwright.bundle.records import Bundle, folder_of
 from tapwright.gen.errors import InputError, located
 from tapwright.gen.files import format_names
@@ -22,6 +23,9 @@ from tapwright.gen.files.samples.readers import sample_format
 from tapwright.gen.files.samples.reading import Reading
 from tapwright.gen.files.samples.source import Samples, Source
 from tapwright.gen.files.samples.writers import as_numbers, empty_block, output_files, write_samples
+from tapwright.gen.loss.on_recording import check_gives_output
+from tapwright.gen.scene.recorded import has_doppler
+from tapwright.reporting.page import maps_page
 
 _PathLike = str | os.PathLike[str]
 
@@ -43,9 +47,11 @@ class Filtering:
     summary: str
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    cancellation: dict[str, Any] = field(default_factory=dict)  # the figures of a receiver or an MTI
 
     def to_json(self) -> dict[str, Any]:
-        return asdict(self) | {"notes": list(self.notes), "warnings": list(self.warnings)}
+        own = {key: value for key, value in asdict(self).items() if key != "cancellation"}
+        return own | self.cancellation | {"notes": list(self.notes), "warnings": list(self.warnings)}
 
 
 def filter(bundle: Bundle, samples: Samples, engine: Any = "rtl", **options: Any) -> NDArray[Any]:
@@ -66,10 +72,14 @@ def filter_file(
     *,
     output_format: str | None = None,
     burst: _PathLike | None = None,
+    maps: _PathLike | None = None,
     progress: Counter | None = None,
     **reading: Any,
 ) -> Filtering:
-    """Filter one file into another, a block at a time. `progress` gets the samples done and their total."""
+    """Filter one file into another, a block at a time. `progress` gets the samples done and their total.
+
+    `maps` names a page for the range-Doppler maps of a receiver or an MTI.
+    """
     input, output = Path(input), Path(output)
     written = sample_format(output, output_format)
     if written is None:
@@ -80,12 +90,21 @@ def filter_file(
         refuse_inputs(output_files(output, written), opened.files)
         output = output_files(output, written)[0]
         run = FilterRun(Path(bundle_dir), opened, engine)
-        blocks = run.blocks(progress)
+        watch = run.pulse_watch(draws=maps is not None)
+        if maps is not None:
+            _check_maps(Path(maps), run, opened.files)
+        blocks = run.blocks(progress, watch)
         stack.callback(blocks.close)
         with located(file=output):
             write_samples(output, written, run.signal, blocks, replacing)
         unfit, warned = run.findings(progress)
-    words = run.feed.words
+    words, pulses = run.feed.words, watch.result() if watch else None
+    shown = pulses.summary if pulses else []
+    if pulses and maps is not None:
+        write_file(Path(maps), maps_page(run.datapath.name, str(input), pulses).encode())
+        shown.append(f"The range-Doppler maps are in {maps}")
+    elif pulses:
+        shown.append("--maps FILE.html draws its range-Doppler maps beside those of the float design.")
     return Filtering(
         engine,
         str(input),
@@ -101,9 +120,20 @@ def filter_file(
         run.feed.output_centre,
         f"{input}: {words.length} samples through {run.datapath.name} ({engine}), {words.clipped} clipped. "
         f"{output}: {run.outputs} samples, {run.overflowed} overflowed.",
-        (*words.notes, *run.feed.centre_notes(), *run.signal.notes),
+        (*shown, *words.notes, *run.feed.centre_notes(), *run.signal.notes),
         warned,
+        pulses.to_json() if pulses else {},
     )
+
+
+def _check_maps(page: Path, run: FilterRun, inputs: Sequence[Path]) -> None:
+    if not has_doppler(run.datapath):
+        raise InputError("only a receiver with a burst or an MTI has Doppler to show. Remove it.", "--maps")
+    if page.suffix.lower() not in (".html", ".htm") or page.is_dir():
+        raise InputError("the maps are a web page. Give a file name that ends in .html.", "--maps")
+    check_gives_output(run.feed)
+    refuse_inputs([page], inputs)
+    check_folder(page.parent)
 
 
 def filter_samples(

@@ -17,6 +17,10 @@ from tapwright.gen.files.samples.feed import Counter
 from tapwright.gen.files.samples.source import Opened
 from tapwright.gen.files.samples.writers import Signal
 from tapwright.gen.loss.overload import Overload, overload
+from tapwright.gen.methods.radar.slow_time import SlowTime
+from tapwright.gen.scene.recorded import PulseWatch, has_doppler
+from tapwright.gen.scene.scene_plan import pulse_train
+from tapwright.gen.spec.tables import load_spec
 
 ENGINES = ("rtl", "fixed", "float")
 
@@ -53,11 +57,28 @@ class FilterRun:
             feed.output_centre,
         )
 
-    def blocks(self, progress: Counter | None) -> Generator[NDArray[Any], None, None]:
+    def pulse_watch(self, draws: bool = True) -> PulseWatch | None:
+        """For a receiver or an MTI that will give an output. The pulses' times are those of its spec."""
+        if not (has_doppler(self.datapath) and self.feed.output_count):
+            return None
+        try:
+            spec = load_spec(self.verilog.with_suffix(".toml"))
+            train = pulse_train(spec, spec.scene or {})
+        except InputError:
+            train = SlowTime((1.0,))
+            self.feed.words.notes.append("The bundle's spec cannot be read, so the pulses are taken as even.")
+        return PulseWatch(self.feed, train, self.engine, draws)
+
+    def blocks(
+        self, progress: Counter | None, watch: PulseWatch | None = None
+    ) -> Generator[NDArray[Any], None, None]:
         """The output in the shape of `signal`."""
         shape = (-1, *self.signal.row, self.signal.format.components)
         with closing(self.words(progress)) as blocks:
-            yield from (words.reshape(shape) for words in blocks)
+            for words in blocks:
+                if watch:
+                    watch.add(words)
+                yield words.reshape(shape)
 
     def words(self, progress: Counter | None) -> Generator[NDArray[Any], None, None]:
         """The output as the models give it: time × columns × components."""

@@ -165,6 +165,7 @@ def _recording(command: argparse.ArgumentParser, required: bool = True) -> None:
     add("--scale", type=float, metavar="X", help="input words for a value of 1 in the file")
     add("--variable", metavar="NAME", help="which array of a MAT, HDF5 or .npz file")
     add("--column", help="of a table or a logic analyser's capture: a heading or a number; I,Q for a pair")
+    add("--valid", metavar="NAME", help="of a capture: take only the rows in which this probe is 1")
     add("--radix", type=int, choices=(2, 8, 10, 16), help="of that column's words")
     add("--bits", type=_whole(1), metavar="N", help="the width of those words")
     add("--unsigned", action="store_true", default=None, help="they are offset binary, not two's complement")
@@ -182,6 +183,7 @@ def _filter(command: argparse.ArgumentParser) -> None:
     add("-o", "--output", type=_path, required=True, metavar="FILE", help="where to write")
     add("--output-format", choices=format_names.SAMPLES, metavar="FORMAT", help="default: by the extension")
     add("--engine", choices=("rtl", "fixed", "float"), help="the Verilog (default), or a model of it")
+    add("--maps", type=_path, metavar="FILE", help="of a receiver or an MTI: range-Doppler maps, as .html")
 
 
 def _compare(command: argparse.ArgumentParser) -> None:

@@ -9,6 +9,7 @@ from typing import Any
 from tapwright.gen.figures import Plot
 from tapwright.gen.files.manifest import Manifest
 from tapwright.gen.loss.on_recording import Measured, StageLoss
+from tapwright.gen.scene.recorded import RecordedPulses
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,6 +29,7 @@ class CompareFacts:
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     page: Path | None = None
+    pulses: RecordedPulses | None = None  # of a receiver or an MTI
 
     @property
     def name(self) -> str:
@@ -74,6 +76,7 @@ class CompareFacts:
             "fitting_scale": self.fitting_scale,
             "mismatches": self.mismatches,
             **self.measured.to_json(),
+            **(self.pulses.to_json() if self.pulses else {}),
             "page": self.page and str(self.page),
             "notes": list(self.notes),
             "warnings": list(self.warnings),

@@ -24,6 +24,7 @@ def compare_summary(compared: CompareFacts) -> str:
         *clipping(compared.clipped_inputs, compared.overflows, compared.fitting_scale),
         f"{compared.name}: SQNR {sqnr(whole.sqnr)}, from {engine(compared)} against the float design",
         f"{compared.input}: {counted(compared.input_samples, 'sample')} {fit}",
+        *(compared.pulses.summary if compared.pulses else ()),
     ]
     tail = [*compared.notes, *([f"The plots are in {compared.page}"] if compared.page else [])]
     headings, rows = stage_table(compared)

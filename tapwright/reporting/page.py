@@ -15,6 +15,7 @@ from tapwright.gen.fixed.whole import ceil_div
 from tapwright.gen.loss.assessment import Overlay
 from tapwright.gen.model.register_map import registers
 from tapwright.gen.model.shell_ports import ports
+from tapwright.gen.scene.recorded import RecordedPulses
 from tapwright.reporting import compare_text, datasheet, highlights, wording
 from tapwright.reporting.compare_facts import CompareFacts
 from tapwright.reporting.core_facts import CoreFacts
@@ -47,6 +48,10 @@ def sweep_page(sweep: SweepFacts) -> str:
 
 def compare_page(compared: CompareFacts) -> str:
     return _render("compare.html", compared=compared, text=compare_text, scale_advice=scale_advice)
+
+
+def maps_page(name: str, input: str, pulses: RecordedPulses) -> str:
+    return _render("maps.html", name=name, input=input, pulses=pulses)
 
 
 def notebook_view(result: CoreFacts) -> str:
@@ -82,7 +87,7 @@ def compare_notebook_view(compared: CompareFacts) -> str:
         lines=[*[compare_text.mismatch(compared)] * bool(compared.mismatches), *compared.warnings],
         columns=columns,
         rows=rows,
-        drawings=compared.plots,
+        drawings=(*(compared.pulses.drawings if compared.pulses else ()), *compared.plots),
     )
 
 

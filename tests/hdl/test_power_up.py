@@ -13,7 +13,7 @@ from tapwright.sim.regression import Options, verify_core
 
 from support.cics import random_row
 from support.lockstep import in_icarus, verilog_ports
-from support.mixes import datapath_of, random_mix, random_receiver
+from support.mixes import datapath_of, random_agile_receiver, random_mix, random_receiver
 from support.shelled import shelled
 from support.small_cores import SPECS, small_core
 
@@ -144,8 +144,9 @@ def test_random_mixes(seed, power_up):
 @pytest.mark.regress
 @pytest.mark.parametrize("power_up", [unknown, arbitrary])
 @pytest.mark.parametrize("seed", range(6))
-def test_random_receivers(seed, power_up):
-    check(random_receiver(seed), power_up)
+@pytest.mark.parametrize("make", [random_receiver, random_agile_receiver])
+def test_random_receivers(make, seed, power_up):
+    check(make(seed), power_up)
 
 
 @pytest.mark.regress

@@ -18,6 +18,7 @@ from tapwright.hdl.synth.programs import find_tool
 from tapwright.sim.tools.verilator import find_verilator
 
 from support.mixes import datapath_of, random_mix, random_receiver
+from support.radar_specs import AGILE, receiver
 from support.shelled import NAMES, shelled
 from support.small_cores import small_core
 
@@ -25,6 +26,7 @@ from support.small_cores import small_core
 @pytest.fixture(scope="module")
 def designs():
     datapaths = [random_mix(seed) for seed in range(30)] + [random_receiver(seed) for seed in range(4)]
+    datapaths += [receiver(AGILE).datapath]
     datapaths += [shelled(name).manifest.datapath for name in NAMES]
     return {f"core{n}": emit(replace(datapath, name=f"core{n}"))[0] for n, datapath in enumerate(datapaths)}
 

@@ -10,7 +10,7 @@ from tapwright.gen.model.shell_ports import ports
 from tapwright.hdl.generate import Elaborated, emit, emit_vhdl
 
 from support.lockstep import analyse, in_ghdl, in_icarus, verilog_ports
-from support.mixes import datapath_of, random_mix, random_receiver
+from support.mixes import datapath_of, random_agile_receiver, random_mix, random_receiver
 from support.shelled import shelled
 from support.small_cores import SPECS, small_core
 
@@ -22,7 +22,11 @@ CORES = [
             id=f"{make.__name__}{seed}",
             marks=[pytest.mark.regress] * (seed >= quick),
         )
-        for make, quick, long in [(random_mix, 4, 150), (random_receiver, 0, 20)]
+        for make, quick, long in [
+            (random_mix, 4, 150),
+            (random_receiver, 0, 20),
+            (random_agile_receiver, 0, 12),
+        ]
         for seed in range(long)
     ),
     *(
