@@ -13,6 +13,7 @@ from tapwright.hdl.generate import emit
 from tapwright.sim import engine
 from tapwright.sim.regression import Options, verify_core
 
+from support.lockstep import in_icarus, verilog_ports
 from support.mixes import in_random_shell, random_agile_receiver, with_stage
 from support.radar_specs import AGILE, receiver
 from support.transmitter import gains, iq
@@ -89,6 +90,20 @@ def test_a_bin_that_ends_before_its_burst_has_a_missing_one():
     outputs = list(engine.run_pulses(*agile(), pulses))
     assert [not output.burst_phasor.any() for output in outputs] == [False, True, False, False, True, True]
     assert [output.burst_weak for output in outputs] == [False, True, False, False, True, True]
+
+
+@pytest.mark.icarus
+@pytest.mark.parametrize(("least", "stalls"), [({}, False), ({"least_bin_spacing": 12}, True)])
+def test_a_short_pulse_with_close_bins_runs_at_the_full_rate(least, stalls, tmp_path):
+    """Two taps and a bin every two samples are the same work for the filter as twelve and twelve."""
+    verilog, _ = emit(receiver(AGILE, core={"bins": 200, **least}).datapath)
+    ports = verilog_ports(verilog)
+    idle = {name: 0 for _, name, _ in ports} | {"m_axis_tready": 1}
+    load = [{"s_axis_reload_tvalid": 1, "s_axis_reload_tdata": 9, "s_axis_reload_tlast": n} for n in (0, 1)]
+    beat = {"s_axis_tvalid": 1, "s_axis_tdata": 500, "cfg_enable": 1, "cfg_first_sample": 14}
+    beats = [beat | {"cfg_bin_spacing": 2, "s_axis_tuser": int(n % 414 == 0)} for n in range(4 * 414)]
+    lines = in_icarus(verilog, "agile", ports, [idle | v for v in ({"rst": 1}, *load, *beats)], tmp_path)
+    assert any(line[0] != "1" for line in lines[3:]) == stalls  # s_axis_tready is the first output
 
 
 def test_without_the_keys_a_change_of_set_leaves_the_history_as_released():
