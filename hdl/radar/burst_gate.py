@@ -59,12 +59,12 @@ class BurstGate(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m, closes, lasts = Module(), self.mode.ends_first_bin, self._last_beats
         set = self.mode.set if len(lasts) > 1 else Const(0)
-        following = Signal(range(max(lasts) + 1), name="beats_to_end")
+        following = Signal(range(max(lasts) + 1), name="beats_to_end", reset_less=True)
         open, to_go = Signal(name="open"), Signal.like(following, name="to_go")
         early, at_end, held = (
             Signal(name="early"),
             Signal(name="at_end"),
-            Signal.like(self.words, name="held"),
+            Signal.like(self.words, name="held", reset_less=True),
         )
         last = choose(set, [Const(beat, to_go.shape()) for beat in lasts])
         m.d.comb += [
