@@ -21,7 +21,7 @@ from tapwright.gen.methods.given import check_weights, design_from_taps
 from tapwright.gen.spec.quantities import Context, SpecPath, Table
 
 TEMPLATE = f"""\
-# Taps from a file: .coe, .mif, .hex, .fcf, .h, .mat, .ftr, CSV, .npy and others, told apart by content.
+# Taps from a file: .coe, .mif, .hex, .fcf, .mat, .ftr, CSV, source code and others, told apart by content.
 name = "my_filter"
 
 [filter]
@@ -56,11 +56,14 @@ class Keys(Table):
     column: int | str | None = Field(
         None, description="Take one column: its number from 1, its heading, or `tx` or `rx` in an `.ftr`."
     )
-    variable: str | None = Field(None, description="The array to take from a `.mat`, a C header or JSON.")
+    variable: str | None = Field(None, description="The array or filter to take, where the file has several.")
     split: int | None = Field(
         None, ge=1, le=limits.MAX_SETS, description="Split the list into this many sets."
     )
     complex: bool | None = Field(None, description="The numbers are real and imaginary parts in turn.")
+    lines: str | None = Field(None, description='Read only these lines of the file, as in `"2-46"`.')
+    reverse: bool | None = Field(None, description="The file's last tap multiplies the newest sample.")
+    floats: bool = Field(False, description="The words are the bit patterns of IEEE 754 numbers.")
     bands: BandList | None = Field(
         None, description="Bands to judge the taps by. Default: those that their response shows."
     )
@@ -79,13 +82,16 @@ def design(keys: Keys, context: Context) -> Design:
         keys.variable,
         keys.split,
         keys.complex,
+        keys.lines,
+        keys.reverse,
+        keys.floats,
         in_spec=True,
         likely_bits=context.coefficient_bits,
     )
     taps, format = read_taps(keys.path, reading, keys.format)
     if (taps.bits or 0) <= limits.MAX_COEFFICIENT_BITS:
         taps = taps.as_words()
-    if keys.word_bits and not taps.whole:
+    if keys.word_bits and not taps.whole and not keys.floats:
         raise InputError(
             "the file holds fractions, not words. Set bits in [coefficients] instead.", "word_bits"
         )
@@ -100,6 +106,11 @@ def design(keys: Keys, context: Context) -> Design:
         designed,
         word_bits=max(2, taps.width) if stated else None,
         word_fraction_bits=taps.fraction_bits if as_words else None,
-        notes=(*designed.notes, f"{name} ({format}): {taps.describe()}.", *reading.notes),
+        notes=(
+            *designed.notes,
+            f"{name} ({format}): {taps.describe()}.",
+            reading.account.sentence(taps.count),
+            *reading.notes,
+        ),
         warnings=(*designed.warnings, *(f"{name}: {warning}" for warning in reading.warnings)),
     )

@@ -18,9 +18,20 @@ Readable = Literal[
     "csv",
     "json",
     "npy",
+    "npz",
+    "coe_memory",
+    "vhdl",
+    "verilog",
+    "systemverilog",
+    "matlab",
+    "python",
+    "octave",
+    "profile",
+    "pfilt",
 ]
 READ: tuple[str, ...] = get_args(Readable)
-WRITTEN = (*(name for name in READ if name not in ("fcf", "ftr", "gnuradio")), "vhdl", "systemverilog")
+_ONLY_READ = ("fcf", "ftr", "gnuradio", "npz", "verilog", "matlab", "python", "octave", "profile", "pfilt")
+WRITTEN = tuple(name for name in READ if name not in _ONLY_READ)
 
 # Headerless and little-endian: complex or real; unsigned, signed or float; then the bits of one component.
 RAW_SAMPLES = ("cu8", "cs8", "cs16", "cs32", "cf32", "cf64", "u8", "s8", "s16", "s32", "f32", "f64")

@@ -38,9 +38,11 @@ class Conversion:
     summary: str
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    taken: str = ""  # where in the source the taps are
+    passed_over: tuple[str, ...] = ()  # and what the rest of it is
 
     def to_json(self) -> dict[str, Any]:
-        return asdict(self) | {"notes": list(self.notes), "warnings": list(self.warnings)}
+        return asdict(self) | {key: list(getattr(self, key)) for key in ("notes", "warnings", "passed_over")}
 
 
 def convert(
@@ -56,6 +58,9 @@ def convert(
     variable: str | None = None,
     sets: int | None = None,
     complex: bool | None = None,
+    lines: str | None = None,
+    reverse: bool | None = None,
+    floats: bool = False,
     output_bits: int | None = None,
     fraction_bits: int | None = None,
     name: str | None = None,
@@ -63,9 +68,9 @@ def convert(
     """Write the taps of `source` to `destination`. The numbers change only if a width asks for rounding.
 
     `to` is the format to write, by default the extension's. `format`, `bits`, `radix`, `unsigned`,
-    `column`, `variable`, `sets` and `complex` settle what the source leaves open. `output_bits` rounds
-    fractions to words, or widens words; `fraction_bits` is their binary point. `name` starts the
-    identifiers in source code.
+    `column`, `variable`, `sets`, `complex`, `lines`, `reverse` and `floats` settle what the source leaves
+    open. `output_bits` rounds fractions to words, or widens words; `fraction_bits` is their binary point.
+    `name` starts the identifiers in source code.
     """
     source, destination = Path(source), Path(destination)
     _check_options(radix, bits=bits, output_bits=output_bits, fraction_bits=fraction_bits, sets=sets)
@@ -75,14 +80,14 @@ def convert(
         raise InputError(
             "this is the input file, which is never overwritten. Choose another name.", file=destination
         )
-    reading = Reading(bits, radix, unsigned, column, variable, sets, complex)
+    reading = Reading(bits, radix, unsigned, column, variable, sets, complex, lines, reverse, floats)
     taps, read_format = read_taps(source, reading, format)
     with located(file=source):
         if written_format in WORD_FORMATS and fraction_bits is None and output_bits is None:
             taps = taps.as_words()
         if taps.whole:
             taps = _widened(taps, output_bits, fraction_bits)
-        elif width := output_bits or bits:
+        elif width := output_bits or (None if floats else bits):
             taps = _rounded(taps, width, fraction_bits, reading)
         elif written_format in WORD_FORMATS or fraction_bits is not None:
             raise InputError(
@@ -103,8 +108,10 @@ def convert(
         taps.width if written_format in WORD_FORMATS else taps.bits,
         taps.fraction_bits,
         f"{source} ({read_format}) to {destination} ({written_format}): {taps.describe()}.",
-        tuple(reading.notes),
+        (reading.account.sentence(taps.count), *reading.notes),
         tuple(reading.warnings),
+        reading.account.taken,
+        tuple(reading.account.passed_over),
     )
 
 

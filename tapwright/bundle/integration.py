@@ -13,18 +13,23 @@ from tapwright.gen.model.port import Port
 from tapwright.gen.model.shell_ports import ports
 from tapwright.sim.smoke_bench import smoke_bench
 
+# For each ending of a file's name: its format, and what it is for.
 _COEFFICIENT_FILES = {
-    "coe": ".coe",
-    "intel_mif": ".mif",
-    "xilinx_mif": "_xilinx.mif",
-    "readmemh": ".hex",
-    "csv": ".csv",
-    "json": ".json",
-    "npy": ".npy",
-    "mat": ".mat",
-    "c": ".h",
-    "vhdl": "_pkg.vhd",
-    "systemverilog": "_pkg.sv",
+    ".coe": ("coe", "AMD FIR Compiler"),
+    "_memory.coe": ("coe_memory", "AMD Block Memory Generator and Distributed Memory Generator"),
+    ".mem": ("readmemh", "Vivado: $readmemh, and MEMORY_INIT_FILE of the XPM memories"),
+    "_xilinx.mif": ("xilinx_mif", "AMD's simulation models, $readmemb and VHDL's textio"),
+    "_fir_ii.txt": ("fir_ii", "Intel FIR II: Import coefficients"),
+    ".mif": ("intel_mif", "Quartus memories"),
+    ".ihex": ("intel_hex", "Quartus memories, as Intel HEX. Quartus wants it renamed to .hex"),
+    ".hex": ("readmemh", "$readmemh. It is not Intel HEX, so Quartus memories cannot take it"),
+    ".csv": ("csv", "Spreadsheets"),
+    ".json": ("json", "Scripts"),
+    ".npy": ("npy", "NumPy"),
+    ".mat": ("mat", "MATLAB and Octave"),
+    ".h": ("c", "C and C++"),
+    "_pkg.vhd": ("vhdl", "VHDL"),
+    "_pkg.sv": ("systemverilog", "SystemVerilog"),
 }
 _DEFAULT_CLOCK_HZ = 100e6
 # For each language: its suffix, its type of file, and the simulator with its options.
@@ -58,9 +63,14 @@ def _coefficient_files(manifest: Manifest) -> dict[str, bytes]:
     for filter in manifest.datapath.filters:
         fixed, name = filter.coefficients, manifest.datapath.name + f"_{filter.name}" * (not filter.is_main)
         taps = Taps(fixed.words, fixed.bits, fixed.fraction_bits)
-        for format, ending in _COEFFICIENT_FILES.items():
+        for ending, (format, _) in _COEFFICIENT_FILES.items():
             files[f"coefficients/{name}{ending}"] = write_taps(taps, format, name)
-    return files
+    uses = "".join(f"{'NAME' + ending:<18}{use}\n" for ending, (_, use) in _COEFFICIENT_FILES.items())
+    guide = (
+        "Each file of one NAME holds the same integer taps. Index 0 multiplies the newest sample.\n"
+        f"In a flat list, sets follow one another, and real and imaginary parts alternate.\n\n{uses}"
+    )
+    return files | ({"coefficients/README.txt": guide.encode()} if files else {})
 
 
 def _verilog_template(name: str, found: tuple[Port, ...]) -> str:

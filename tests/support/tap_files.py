@@ -1,8 +1,20 @@
 """Small coefficient files in every format, written out by hand from the formats' documentation."""
 
 import struct
+from pathlib import Path
+
+from tapwright.gen.files.coefficients.dispatch import parse_taps
+from tapwright.gen.files.coefficients.tap_file import Reading
+from tapwright.gen.fixed.formats import from_components
 
 TAPS = [0, -3, 100, 2047, -2048, 0]
+
+
+def read(content, name="", format=None, **options):
+    """The sets of taps in a file with this content and this name."""
+    reading = Reading(suffix=Path(name).suffix, **options)
+    taps, _ = parse_taps(content.encode() if isinstance(content, str) else content, reading, format)
+    return from_components(taps.parts).tolist()
 
 
 def record(address, data, kind=0):

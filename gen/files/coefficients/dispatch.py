@@ -9,25 +9,25 @@ from pathlib import Path
 
 from tapwright.gen.errors import InputError, located, nearest, shown
 from tapwright.gen.files import format_names
-from tapwright.gen.files.coefficients import (
-    c_arrays,
-    coe,
-    intel,
-    lists,
-    matlab,
-    packages,
-    radios,
-    readmem,
-    tap_arrays,
-)
+from tapwright.gen.files.coefficients import json_taps, tap_arrays
+from tapwright.gen.files.coefficients.meaning import interpreted
+from tapwright.gen.files.coefficients.plain import lists, printed
+from tapwright.gen.files.coefficients.source import packages
+from tapwright.gen.files.coefficients.source.languages.c import read_c
+from tapwright.gen.files.coefficients.source.languages.detection import SUFFIXES, language_of
+from tapwright.gen.files.coefficients.source.languages.matlab import read_matlab
+from tapwright.gen.files.coefficients.source.languages.python import read_python
+from tapwright.gen.files.coefficients.source.languages.verilog import read_verilog
+from tapwright.gen.files.coefficients.source.languages.vhdl import read_vhdl
 from tapwright.gen.files.coefficients.tap_file import Reading, Taps
+from tapwright.gen.files.coefficients.vendors import coe, intel, matlab, radios, readmem
 from tapwright.gen.files.parsing.arrays import NPY_MAGIC
 from tapwright.gen.files.parsing.matfile import is_mat
 from tapwright.gen.files.parsing.number_table import check_length
 from tapwright.gen.files.parsing.text import decode, plain_punctuation, read_bytes
 
 # Formats that hold only integer words, and formats with no room to say how their words are grouped.
-WORD_FORMATS = ("intel_mif", "xilinx_mif", "intel_hex", "readmemh", "readmemb")
+WORD_FORMATS = ("coe_memory", "intel_mif", "xilinx_mif", "intel_hex", "readmemh", "readmemb")
 FLAT_FORMATS = ("xilinx_mif", "intel_hex")
 
 _SUFFIXES = {
@@ -49,16 +49,31 @@ _SUFFIXES = {
     ".sv": "systemverilog",
     ".svh": "systemverilog",
 }
-# In this order: MATLAB's description also heads its .coe files and C headers.
 _SIGNATURES = {
-    "json": re.compile(r'\A\s*+\{\s*+"'),
-    "c": c_arrays.SIGNATURE,
+    "json": re.compile(r'\A\s*+(?:\[\s*+)?\{\s*+"|\A[\s\[]*+(?<=\[)\s*+"'),
+    "octave": printed.OCTAVE_SIGNATURE,
+    "profile": radios.PROFILE_SIGNATURE,
     "intel_mif": intel.MIF_SIGNATURE,
     "coe": coe.SIGNATURE,
     "intel_hex": intel.HEX_SIGNATURE,
     "ftr": radios.FTR_SIGNATURE,
+    "pfilt": radios.PFILT_SIGNATURE,
     "gnuradio": radios.GNURADIO_SIGNATURE,
-    "fcf": matlab.FCF_SIGNATURE,
+}
+_SOURCE_READERS = {
+    "c": read_c,
+    "vhdl": read_vhdl,
+    "verilog": read_verilog,
+    "systemverilog": read_verilog,
+    "matlab": read_matlab,
+    "python": read_python,
+}
+_BINARY_READERS = {"npy": tap_arrays.read_npy, "npz": tap_arrays.read_npz, "mat": tap_arrays.read_mat}
+# What the lines are that a reader neither takes nor names. In any other format they are comments.
+_OTHER_LINES = {
+    **dict.fromkeys(_SOURCE_READERS, "comments or other code"),
+    **dict.fromkeys(("intel_mif", "intel_hex", "coe", "fcf"), "comments or the format's own"),
+    **dict.fromkeys(("profile", "octave"), "settings or other lists"),
 }
 _TEXT_READERS: dict[str, Callable[[str, Reading], Taps]] = {
     "coe": coe.read_coe,
@@ -69,14 +84,19 @@ _TEXT_READERS: dict[str, Callable[[str, Reading], Taps]] = {
     "readmemh": partial(readmem.read_words, radix=16),
     "fir_ii": lists.read_fir_ii,
     "fcf": matlab.read_fcf,
-    "c": c_arrays.read_c,
+    "coe_memory": coe.read_coe,
+    "octave": printed.read_octave,
+    "profile": radios.read_profile,
+    "pfilt": radios.read_pfilt,
     "ftr": radios.read_ftr,
     "gnuradio": radios.read_gnuradio,
     "csv": lists.read_list,
-    "json": lists.read_json,
+    "json": json_taps.read_json,
+    **_SOURCE_READERS,
 }
 _WRITERS: dict[str, Callable[[Taps], str | bytes]] = {
     "coe": coe.write_coe,
+    "coe_memory": coe.write_memory_coe,
     "intel_mif": intel.write_mif,
     "intel_hex": intel.write_hex,
     "xilinx_mif": readmem.write_xilinx_mif,
@@ -84,7 +104,7 @@ _WRITERS: dict[str, Callable[[Taps], str | bytes]] = {
     "readmemh": partial(readmem.write_readmem, radix=16),
     "fir_ii": lists.write_fir_ii,
     "csv": lists.write_csv,
-    "json": lists.write_json,
+    "json": json_taps.write_json,
     "npy": tap_arrays.write_npy,
     "mat": tap_arrays.write_mat,
 }
@@ -96,7 +116,7 @@ _SOURCE_WRITERS = {
 
 
 def read_taps(path: Path, reading: Reading | None = None, format: str | None = None) -> tuple[Taps, str]:
-    """The file's taps, and its format. `reading` gathers what was assumed."""
+    """The file's taps, and its format. `reading` gathers what was taken, passed over and assumed."""
     reading = reading or Reading()
     reading.suffix = path.suffix.lower()
     with located(file=path):
@@ -108,22 +128,59 @@ def parse_taps(data: bytes, reading: Reading, format: str | None = None) -> tupl
         raise InputError(
             f"{shown(format)} is not a format that is read. {nearest(format, format_names.READ)}"
         )
-    if format == "npy" or (format is None and data.startswith(NPY_MAGIC)):
-        return tap_arrays.read_npy(data, reading), "npy"
-    if format == "mat" or (format is None and is_mat(data)):
-        return tap_arrays.read_mat(data, reading), "mat"
-    if data.startswith(b"PK\3\4"):
-        raise InputError("a zip file, such as .xlsx or .npz. Save the taps as CSV, or with numpy.save.")
-    text = re.sub(r"(?m)^```.*", "", plain_punctuation(decode(data)))
+    magic = {"npy": data.startswith(NPY_MAGIC), "npz": data.startswith(b"PK\3\4"), "mat": is_mat(data)}
+    format = format or next((name for name, fits in magic.items() if fits), None)
+    if format in _BINARY_READERS:
+        if reading.lines:
+            raise InputError(f"this is not text, so {reading.option('lines', reading.lines)} means nothing.")
+        numbers = _BINARY_READERS[format](data, reading)
+    else:
+        numbers, format = _read_text(plain_punctuation(decode(data)), reading, format)
+    return interpreted(numbers, reading, signed=format in ("json", "npy")), format
+
+
+def _read_text(text: str, reading: Reading, format: str | None) -> tuple[Taps, str]:
+    text = _chosen_lines(re.sub(r"(?m)^```.*", "", text), reading)
     check_length(text)
     reading.read_stamp(text)
-    format = format or next((name for name, signature in _SIGNATURES.items() if signature.search(text)), None)
+    format = format or _format_of(text, reading)
     if format is None:
-        if radix := readmem.word_radix(text, reading):
-            binary = "xilinx_mif" if reading.suffix == ".mif" else "readmemb"
-            return readmem.read_words(text, reading, radix), binary if radix == 2 else "readmemh"
-        format = "csv"
-    return _TEXT_READERS[format](text, reading), format
+        numbers = lists.read_list(text, reading, words=True)
+        binary = "xilinx_mif" if reading.suffix == ".mif" else "readmemb"
+        format = {None: "csv", 2: binary}.get(reading.word_radix, "readmemh")
+    else:
+        numbers = _TEXT_READERS[format](text, reading)
+    if format != "json":
+        several = reading.account.part and format not in _OTHER_LINES
+        rest = "comments or other lists" if several else _OTHER_LINES.get(format, "a comment")
+        reading.account.pass_over_rest(text, rest)
+    return numbers, format
+
+
+def _format_of(text: str, reading: Reading) -> str | None:
+    """Source code may quote a vendor's keywords, and MATLAB's description heads all that it exports."""
+    language = language_of(text, reading)
+    marked = next((name for name, signature in _SIGNATURES.items() if signature.search(text)), None)
+    if marked and (marked == "json" or language not in ("c", SUFFIXES.get(reading.suffix, "c"))):
+        return marked
+    return language or ("fcf" if matlab.FCF_SIGNATURE.search(text) else None)
+
+
+def _chosen_lines(text: str, reading: Reading) -> str:
+    """Blank the lines that the user leaves out, so that the others keep their numbers."""
+    if reading.lines is None:
+        return text
+    lines = text.removesuffix("\n").split("\n")
+    span = re.fullmatch(r"([0-9]{1,9})(?:(-)([0-9]{1,9})?)?", str(reading.lines).replace(" ", ""))
+    first = int(span[1]) if span else 0
+    last = int(span[3] or (len(lines) if span[2] else first)) if span else 0
+    if not 1 <= first <= last <= len(lines):
+        raise InputError(
+            f"{reading.option('lines', str(reading.lines)[:40])} is not a range of its {len(lines)} lines. "
+            "Write FIRST-LAST, or FIRST- for all the rest."
+        )
+    reading.account.pass_over([*range(1, first), *range(last + 1, len(lines) + 1)], "left out, as asked")
+    return "\n" * (first - 1) + "\n".join(lines[first - 1 : last]) + "\n"
 
 
 def format_for(path: Path, format: str | None = None) -> str:

@@ -3,32 +3,56 @@
 from __future__ import annotations
 
 import io
+import re
+import zipfile
+import zlib
 from contextlib import ExitStack
-from typing import Any
+from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tapwright.gen import limits
 from tapwright.gen.errors import InputError
-from tapwright.gen.files.coefficients.lists import table_sets
-from tapwright.gen.files.coefficients.tap_file import Reading, Taps, refuse_iir
-from tapwright.gen.files.parsing.arrays import open_npy
-from tapwright.gen.files.parsing.matfile import (
-    HEADER_BYTES,
-    choose_variable,
-    mat_header,
-    mat_part_tag,
-    mat_variables,
-)
-from tapwright.gen.files.parsing.number_table import NumberTable, load_small
+from tapwright.gen.files.coefficients.candidates import Candidate, check_array_count, choose
+from tapwright.gen.files.coefficients.table_shapes import array_taps
+from tapwright.gen.files.coefficients.tap_file import Reading, Taps
+from tapwright.gen.files.parsing.arrays import StoredArray, open_npy
+from tapwright.gen.files.parsing.matfile import HEADER_BYTES, mat_header, mat_part_tag, mat_variables
+from tapwright.gen.files.parsing.number_table import load_small
 from tapwright.gen.fixed.formats import from_components
 
-_LIKELY_NAMES = ("taps", "num", "numerator", "h", "b", "coefficients", "coeffs", "coeff", "coef")
+_MOST_UNPACKED_BYTES = 4 * limits.MAX_TABLE_FILE_BYTES
 
 
 def read_npy(data: bytes, reading: Reading) -> Taps:
-    return _from_array(load_small(open_npy(io.BytesIO(data))), reading)
+    return _stored_taps(open_npy(io.BytesIO(data)), reading)
+
+
+def read_npz(data: bytes, reading: Reading) -> Taps:
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
+            check_array_count(len(members))
+            if sum(member.file_size for member in members) > _MOST_UNPACKED_BYTES:
+                raise InputError(
+                    f"it unpacks to more than {_MOST_UNPACKED_BYTES >> 20} MiB. Save the taps alone."
+                )
+            contents = {}
+            for member in members:
+                with archive.open(member) as file:
+                    contents[member.filename[:-4]] = file.read(member.file_size)
+    except InputError:
+        raise
+    except (zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeError, ValueError, OverflowError):
+        raise InputError("a zip file, such as .npz or .xlsx, that is damaged or cut short.") from None
+    if not contents:
+        raise InputError("a zip file with no NumPy array in it, such as .xlsx. Save the taps as CSV.")
+    texts = [name for name, content in contents.items() if re.search(rb"'descr': '.[USb]", content[:200])]
+    reading.account.others += texts
+    names = [name for name in contents if name not in texts]
+    return choose(
+        [Candidate.of(name, reading, partial(read_npy, contents[name])) for name in names], reading, True
+    )
 
 
 def write_npy(taps: Taps) -> bytes:
@@ -43,18 +67,9 @@ def write_npy(taps: Taps) -> bytes:
 def read_mat(data: bytes, reading: Reading) -> Taps:
     reading.read_stamp(data[:HEADER_BYTES].decode("latin-1"))
     with ExitStack() as stack:
-        arrays = mat_variables(io.BytesIO(data), stack, 4 * limits.MAX_TABLE_FILE_BYTES)
-        short = {name.rpartition(".")[2].lower(): name for name in arrays}
-        for suspect in ("sos", "sosmatrix", "den", "denominator", *["a"] * ("b" in short)):
-            if suspect in short and reading.variable in (None, short[suspect]):
-                array = arrays[short[suspect]]
-                if array.size > 1 and load_small(array).ravel()[1:].any():
-                    refuse_iir(f"it has the array {short[suspect]}")
-        sizes = {name: array.size for name, array in arrays.items()}
-        name = choose_variable(sizes, reading.variable, reading.option("variable", "NAME"), _LIKELY_NAMES)
-        if len(arrays) > 1 and reading.variable is None:
-            reading.notes.append(f"Of its {len(arrays)} arrays, {name} was read.")
-        return _from_array(load_small(arrays[name]), reading)
+        arrays = mat_variables(io.BytesIO(data), stack, _MOST_UNPACKED_BYTES)
+        found = [Candidate.of(name, reading, partial(_stored_taps, array)) for name, array in arrays.items()]
+    return choose(found, reading, by_name=True)
 
 
 def write_mat(taps: Taps) -> bytes:
@@ -68,14 +83,5 @@ def write_mat(taps: Taps) -> bytes:
     return mat_header(taps.stamp, "taps", dtype, shape, components) + b"".join(parts)
 
 
-def _from_array(values: NDArray[Any], reading: Reading) -> Taps:
-    if values.ndim > 2:
-        raise InputError(f"the array has the shape {values.shape}. Taps are a vector, or one set a row.")
-    sets = values.reshape(len(values), -1)
-    # SciPy's second-order sections: six columns, of which the fourth is all ones.
-    sections = sets.shape[1] == 6 and len(sets) > 1 and sets.dtype.kind == "f" and (sets[:, 3] == 1).all()
-    if sections and not reading.stamped and reading.sets is None:
-        refuse_iir(
-            f"its rows look like second-order sections; for taps, set {reading.option('sets', len(sets))}"
-        )
-    return reading.taps(table_sets(NumberTable(sets), reading))
+def _stored_taps(array: StoredArray, reading: Reading) -> Taps:
+    return array_taps(load_small(array), reading)

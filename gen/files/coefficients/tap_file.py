@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import json
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NoReturn
 
 import numpy as np
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 
 from tapwright.gen import limits
 from tapwright.gen.errors import InputError
+from tapwright.gen.files.parsing.account import Account
 from tapwright.gen.files.parsing.delimited import as_array
 from tapwright.gen.files.parsing.numerals import Number, Token, check_count
 from tapwright.gen.fixed.formats import signed_bits, to_components
@@ -31,6 +33,22 @@ class Taps:
     parts: NDArray[Any]  # sets × taps × components: int64 if all are whole numbers, else float64
     bits: int | None = None  # the words' format, where it is known
     fraction_bits: int | None = None
+
+    @staticmethod
+    def of(
+        values: Sequence[Sequence[Number]] | NDArray[Any],
+        bits: int | None = None,
+        fraction_bits: int | None = None,
+    ) -> Taps:
+        """Make taps of sets × numbers, which may be complex or have a last axis of components."""
+        sets = values if isinstance(values, np.ndarray) else rectangular(values)
+        if sets.size == 0:
+            raise InputError("there are no taps in the file.")
+        check_count(sets.size)
+        parts = sets if sets.ndim == 3 else to_components(sets, np.iscomplexobj(sets))
+        if not np.isfinite(parts).all():
+            raise InputError("a tap is not a finite number.")
+        return Taps(_whole_if_possible(parts), bits, fraction_bits)
 
     @property
     def whole(self) -> bool:
@@ -75,15 +93,16 @@ class Taps:
         lines += ["Real and imaginary parts alternate."] * self.complex
         return "".join(f"{mark} {line}\n" for line in lines)
 
-    def describe(self) -> str:
+    @property
+    def count(self) -> str:
         sets, taps, _ = self.parts.shape
-        text: str = (
-            f"{sets} sets of " * (sets > 1) + f"{taps} {'complex ' * self.complex}tap{'s' * (taps > 1)}"
-        )
+        return f"{sets} sets of " * int(sets > 1) + f"{taps} {'complex ' * self.complex}tap{'s' * (taps > 1)}"
+
+    def describe(self) -> str:
         if self.bits is None:
-            return text
+            return self.count
         point = "" if self.fraction_bits is None else f" with {self.fraction_bits} fraction bits"
-        return f"{text}, {self.bits} bits{point}"
+        return f"{self.count}, {self.bits} bits{point}"
 
 
 @dataclass
@@ -97,20 +116,31 @@ class Reading:
     variable: str | None = None
     sets: int | None = None
     complex: bool | None = None
+    lines: str | None = None
+    reverse: bool | None = None
+    floats: bool = False
 
     in_spec: bool = False  # advice names spec keys, not command-line options
     likely_bits: int | None = None  # the spec's coefficient width
     suffix: str = ""  # breaks ties that the content leaves
+    word_radix: int | None = None  # of the words that were read, if they were not decimal
     stamped: dict[str, int] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    account: Account = field(default_factory=Account)
 
     def option(self, name: str, value: object = "N") -> str:
         """How the user would set one of the fields above."""
         if self.in_spec:
             key = {"bits": "word_bits", "sets": "split"}.get(name, name)
-            return f"`{key} = {str(value).lower() if isinstance(value, bool) else value}` in [filter]"
+            text = str(value).lower() if isinstance(value, bool) else str(value)
+            quoted = isinstance(value, str) and value != "N"
+            return f"`{key} = {json.dumps(value) if quoted else text}` in [filter]"
         return f"--{'no-' * (value is False)}{name}" if isinstance(value, bool) else f"--{name} {value}"
+
+    def trial(self) -> Reading:
+        """The same options, with notes of their own, for one of several arrays that may not be chosen."""
+        return replace(self, notes=[], warnings=[], account=Account())
 
     def read_stamp(self, text: str) -> None:
         if found := _STAMP.search(text):
@@ -127,6 +157,8 @@ class Reading:
             if match is None:
                 raise piece.fault(_not_a_word(piece.text, radix))
             digits.append(match[1].replace("_", ""))
+        self.account.take(piece.line for piece in pieces)
+        self.word_radix = radix
         patterns = [int(word, radix) for word in digits]
         bits = self.bits or declared or self.stamped.get("bits")
         if bits is None:
@@ -161,6 +193,8 @@ class Reading:
                 f"{used} bits; if they are all positive, set {self.option('bits', bits)}."
             )
             return used
+        if self.floats:
+            return bits
         # A hex digit hides up to three bits of doubt, and a spec's result goes into hardware.
         (self.warnings if self.in_spec and radix != 2 else self.notes).append(
             f"The file states no width. Its {name} words were read as "
@@ -173,59 +207,6 @@ class Reading:
                 f"If these are {used}-bit words, set {self.option('bits', used)}."
             )
         return bits
-
-    def taps(
-        self,
-        values: Sequence[Sequence[Number]] | NDArray[Any],
-        bits: int | None = None,
-        fraction_bits: int | None = None,
-    ) -> Taps:
-        """Make `Taps` of the numbers, split into sets and paired as the user or the file's stamp says."""
-        sets = values if isinstance(values, np.ndarray) else _rectangular(values)
-        if sets.size == 0:
-            raise InputError("there are no taps in the file.")
-        check_count(sets.size)
-        parts = sets if sets.ndim == 3 else to_components(sets, np.iscomplexobj(sets))
-        paired = bool(self.stamped.get("complex")) if self.complex is None else self.complex
-        count = self.sets or self.stamped.get("sets")
-        if paired and parts.shape[2] == 1:
-            if parts.shape[1] % 2:
-                raise InputError(f"{parts.shape[1]} numbers do not make pairs of real and imaginary parts.")
-            parts = parts.reshape(len(parts), -1, 2)
-        if count:
-            total = parts.shape[0] * parts.shape[1]
-            if count < 0 or total % count:
-                raise InputError(f"{total} taps do not make {count} sets of one length.")
-            parts = parts.reshape(count, -1, parts.shape[2])
-        if fraction_bits is None:
-            fraction_bits = self.stamped.get("fraction_bits")
-        if abs(fraction_bits or 0) > limits.MAX_FRACTION_BITS:
-            raise InputError(
-                f"{fraction_bits} fraction bits are past the limit of ±{limits.MAX_FRACTION_BITS}."
-            )
-        return self._with_format(
-            _whole_if_possible(parts), self.bits or bits or self.stamped.get("bits"), fraction_bits
-        )
-
-    def _with_format(self, parts: NDArray[Any], bits: int | None, fraction_bits: int | None) -> Taps:
-        if bits is not None and not 1 <= bits <= limits.MAX_FILE_WORD_BITS:
-            raise InputError(
-                f"a width of {bits} bits is outside the limits, 1 to {limits.MAX_FILE_WORD_BITS}."
-            )
-        if parts.dtype.kind == "f":
-            return Taps(parts, bits, fraction_bits) if fraction_bits is not None else Taps(parts)
-        needed = Taps(parts).width
-        if bits is not None and needed > bits:
-            if self.bits and not self.unsigned:
-                raise InputError(
-                    f"the taps need {needed} bits with their sign, so they do not fit in {bits}."
-                )
-            if not self.unsigned:
-                self.warnings.append(
-                    f"The file says {bits} bits, but its numbers need {needed} with their sign."
-                )
-            bits = needed
-        return Taps(parts, bits, fraction_bits)
 
 
 def word_digits(taps: Taps, radix: int) -> list[str]:
@@ -244,7 +225,7 @@ def refuse_iir(evidence: str) -> NoReturn:
     )
 
 
-def _rectangular(sets: Sequence[Sequence[Number]]) -> NDArray[Any]:
+def rectangular(sets: Sequence[Sequence[Number]]) -> NDArray[Any]:
     lengths = sorted({len(taps) for taps in sets})
     if len(lengths) > 1:
         raise InputError(

@@ -29,6 +29,7 @@ from tapwright.gen.files.parsing.numerals import (
     stands_for_a_number,
 )
 from tapwright.gen.files.parsing.text import plain_punctuation
+from tapwright.gen.files.parsing.titles import check_title, stands_out
 
 _SAMPLED_ROWS = 300
 _SAMPLED_CHARACTERS = 100_000
@@ -88,6 +89,8 @@ class Layout:
     unread: tuple[str, ...] = ()  # the other columns' headings
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    labels: tuple[int, ...] = ()  # the cells that hold text, or nothing
+    skipped: dict[int, str] = field(default_factory=dict)  # what each line above the numbers is
 
 
 def read_rows(pieces: Iterable[str]) -> tuple[Layout, Iterator[NDArray[Any]]]:
@@ -206,7 +209,17 @@ def _find_layout(text: str) -> Layout:
     if dialect.decimal_comma:
         layout.notes.append("Commas were read as decimal commas.")
     _read_preamble(layout, rows[:start], usual)
+    for number, line in lines:
+        if layout.skipped.get(number) == "a title" or (number in layout.skipped and len(usual) == 1):
+            check_title(Token(line.strip(), number), last=number == rows[start - 1][0])
     _check_unread(layout, rows[start:], usual)
+    if usual == "n":
+        first, *rest = (parse_number(cells[0]) or 0 for _, cells, _ in rows[start:])
+        if stands_out(first, rest):
+            layout.warnings.append(
+                f"Line {layout.first_line} is a whole number above fractions, and was read as one of them. "
+                "If it is their count or their rate, start it with #."
+            )
     if dialect == _SEMICOLONS:
         _refuse_thousands_points(rows[start:])
     gaps = _BLANK.search(
@@ -228,10 +241,13 @@ def _check_unread(layout: Layout, rows: list[_Row], usual: str) -> None:
     for index in (index for index, kind in enumerate(usual) if kind != "n"):
         cell = Token(cells[index] if index < len(cells) else "", number)
         label = re.match(r"[^\W\d]|[=:]|$", cell.text) and (len(rows) > 1 or re.fullmatch(r"\D+", cell.text))
+        # In a lone row, only the start can be told from a mistyped number.
+        label = label if len(rows) > 1 or index < layout.columns[0] else None
         if stands_for_a_number(cell.text) or not (label or layout.headings):
             cell.number()
         content = f"holds text, such as {shown(cell.text)}" if cell.text else "is empty"
         layout.warnings.append(f"Column {index + 1} {content}, and was not read.")
+        layout.labels += (index,)
 
 
 def _refuse_thousands_points(rows: list[_Row]) -> None:
@@ -254,6 +270,10 @@ def _read_preamble(layout: Layout, rows: list[_Row], usual: str) -> None:
                 Token(cell, number).number()
         if number == layout.first_line - 1 and pattern[0] != " ":
             _check_heading(layout, number, cells, pattern, usual, alone=len(rows) == 1)
+    for number, cells, pattern in rows[-1:]:
+        if len(pattern) == len(usual) and pattern[0] == "n" and "t" in pattern:
+            Token(cells[pattern.find("t")], number).number()
+    layout.skipped = {number: "a title" for number, _, _ in rows}
     named = [cells for _, cells, _ in rows if len(cells) > layout.columns[-1]]
     if len(usual) == 1:
         named = [cells for cells in named if len(cells) == 1] or named
@@ -266,6 +286,11 @@ def _read_preamble(layout: Layout, rows: list[_Row], usual: str) -> None:
         layout.unread = tuple(
             name for index, name in enumerate(names) if name and index not in layout.columns
         )
+        layout.skipped |= {number: "a heading" for number, cells, _ in rows if cells is names}
+        # A headed column of remarks may be empty in most rows.
+        layout.labels = tuple(
+            index for index, name in enumerate(names) if name and index not in layout.columns
+        )
     if len(rows) > bool(named):
         layout.notes.append(f"The numbers start on line {layout.first_line}; the text above was skipped.")
 
@@ -277,7 +302,7 @@ def _check_heading(
     if len(pattern) == len(usual) > 1 and "n" in pattern:
         spoilt.number()
     if len(usual) == 1 and re.search(
-        r"(?:^|[\s~<>=$€£])[-+]?\.?\d[\d.eE+-]*\s?[a-zA-Z%]{0,2}$", " ".join(cells)
+        r"(?:^|[\s~<>=$€£])[-+]?\.?\d[\d.eE+-]*\s?[a-zA-Z%]{0,2}$", " ".join(cells)[-200:]
     ):
         if re.search(r"\d\.\d|(?:^|\s)-\d", " ".join(cells)) or not alone:
             raise Token(" ".join(cells), number).fault(
@@ -321,8 +346,9 @@ def _checked_block(text: str, first_line: int, layout: Layout) -> NDArray[Any]:
             continue
         numbers += [Token(cells[index], line).number() for index in layout.columns if index < len(cells)]
         others = [cell for index, cell in enumerate(cells) if index not in wanted and cell]
-        if others and not layout.warnings and not layout.unread:
-            Token(others[0], line).number()
+        for index, cell in enumerate(cells if others else ()):
+            if cell and index not in wanted and index not in layout.labels:
+                Token(cell, line).number()
         if len(cells) <= layout.columns[-1] or (not layout.unread and "n" in _pattern(others)):
             count = _pattern(cells).count("n")
             raise RaggedError(

@@ -6,7 +6,7 @@ import io
 import itertools
 import re
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,13 +14,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tapwright.gen import limits
-from tapwright.gen.errors import InputError, located
+from tapwright.gen.errors import InputError, located, shown
+from tapwright.gen.figures import counted
+from tapwright.gen.files.parsing.account import Account
 from tapwright.gen.files.parsing.arrays import NPY_MAGIC, StoredArray, open_npy
 from tapwright.gen.files.parsing.columns import signal_columns
-from tapwright.gen.files.parsing.delimited import read_rows
+from tapwright.gen.files.parsing.counts import without_count
+from tapwright.gen.files.parsing.delimited import content_lines, read_rows
 from tapwright.gen.files.parsing.matfile import choose_variable, is_mat, mat_variables
 from tapwright.gen.files.parsing.numerals import check_count
-from tapwright.gen.files.parsing.text import decode, read_bytes
+from tapwright.gen.files.parsing.text import decode, plain_punctuation, read_bytes
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +36,8 @@ class NumberTable:
     warnings: tuple[str, ...] = ()
     unread: tuple[str, ...] = ()  # the headings of columns without numbers
     source: Path | None = None
+    account: Account = field(default_factory=Account)
+    labelled: bool = False  # whether a column holds text
 
     def signal(self) -> NDArray[Any]:
         """The one waveform that the table holds: a row, a column, or I and Q columns."""
@@ -54,7 +59,14 @@ class NumberTable:
         return waveform
 
     def signal_columns(self) -> list[tuple[int, ...]]:
-        return signal_columns(self.header, self.unread, [counts_rows(column) for column in self.values.T])
+        counting = [
+            counts_rows(column) or (len(column) > 2 and counts_rows(column - column[0]))
+            for column in self.values.T
+        ]
+        columns = signal_columns(self.header, self.unread, counting)
+        if self.unread and len(self.values) > 2 and all(counting[pair[0]] for pair in columns):
+            raise InputError(f"the column {shown(self.unread[0])} holds no decimal numbers.")
+        return columns
 
 
 def read_table(path: Path) -> NumberTable:
@@ -71,11 +83,15 @@ def read_table(path: Path) -> NumberTable:
                 )
                 table = _from_array(load_small(arrays[name]))
         else:
-            table = text_table(decode(data))
+            text, account = plain_punctuation(decode(data)), Account()
+            check_length(text)
+            table = text_table(without_count(text, account, "If it is not data, start its line with #."))
+            table.account.skipped |= account.skipped
+            table.account.pass_over_rest(text, "a comment")
+            told = table.account.sentence(f"{path.name}: {counted(len(table.values), 'row')}")
+            table = replace(table, notes=(told, *table.notes))
     values = table.values.astype(complex if np.iscomplexobj(table.values) else float)
-    return NumberTable(
-        values, table.header, (*table.notes, *table.warnings), source=path, unread=table.unread
-    )
+    return replace(table, values=values, notes=(*table.notes, *table.warnings), warnings=(), source=path)
 
 
 def text_table(text: str) -> NumberTable:
@@ -84,7 +100,12 @@ def text_table(text: str) -> NumberTable:
     layout, blocks = read_rows([text])
     values = np.concatenate(list(blocks))
     check_count(values.size)
-    return NumberTable(values, layout.headings, tuple(layout.notes), tuple(layout.warnings), layout.unread)
+    account = Account(skipped=layout.skipped)
+    account.take(line for line, _ in content_lines(plain_punctuation(text)) if line >= layout.first_line)
+    notes, warnings = tuple(layout.notes), tuple(layout.warnings)
+    return NumberTable(
+        values, layout.headings, notes, warnings, layout.unread, None, account, bool(layout.labels)
+    )
 
 
 def check_length(text: str) -> None:

@@ -11,6 +11,7 @@ from tapwright.gen import limits
 from tapwright.gen.errors import InputError, shown
 
 Number = int | float | complex
+ELIDED = "stands for numbers that were left out in printing. Save them all, as with numpy.savetxt."
 
 _UNSIGNED = r"(?:\d++\.?+\d*+|\.\d++)(?:[eE][-+]?\d++)?"
 _WHOLE = re.compile(r"[-+]?\d{1,60}", re.ASCII)
@@ -20,6 +21,7 @@ _COMPLEX = re.compile(
     rf"(?:(?P<before>{_UNSIGNED})\*?[ij]|[ij]\*?(?P<after>{_UNSIGNED}))",
     re.ASCII | re.IGNORECASE,
 )
+_SUFFIXED = re.compile(r"([-+]?(?:\d++\.\d*+|\.\d++))(?:[eEdD]([-+]?\d++))?[fF]?", re.ASCII)
 _WRAPPED = re.compile(r"(?:np|numpy)\.\w+\((.*)\)|\((.*[ijIJ].*)\)")
 _NOT_FINITE = re.compile(r"[-+]?(?:nan|inf(?:inity)?|∞|1\.#\w+)", re.IGNORECASE)
 _MISSING = re.compile(r"n/?a|null|none|#(?:N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)", re.IGNORECASE)
@@ -50,6 +52,9 @@ def parse_number(text: str) -> Number | None:
         return int(text)
     if _REAL.fullmatch(text):
         return float(text)
+    # C's 0.5f and Fortran's 0.5D-3. Without the point they would be hex words.
+    if suffixed := _SUFFIXED.fullmatch(text):
+        return float(f"{suffixed[1]}e{suffixed[2] or 0}")
     if len(text) < 400 and (wrapped := _WRAPPED.fullmatch(text)):
         return parse_number((wrapped[1] or wrapped[2] or "").strip())
     parts = _COMPLEX.fullmatch(text)
@@ -107,6 +112,8 @@ def check_count(count: int, what: str = "numbers") -> None:
 def _why_not(text: str) -> str:
     if _NOT_FINITE.fullmatch(text) or re.search(r"\b(nan|inf)[ij]?\b", text, re.IGNORECASE):
         return "is not a finite number."
+    if text in ("...", "…"):
+        return ELIDED
     if not text:
         return "is an empty cell, where a number is needed."
     if re.fullmatch(r"\([\d.,]+\)|[\d.,]+-", text):

@@ -6,7 +6,7 @@ import codecs
 import difflib
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
@@ -146,9 +146,12 @@ def _tidy(text: str) -> str:
     return text
 
 
-def parse_json(text: str) -> Any:
+def parse_json(text: str, table: Callable[[list[tuple[str, Any]]], Any] = dict) -> Any:
+    """Parse JSON. `table` makes each object from its keys and values."""
     try:
-        return json.loads(text)
+        return json.loads(text, object_pairs_hook=table)
+    except InputError:
+        raise
     except json.JSONDecodeError as error:
         raise InputError(f"damaged, or not JSON: {error.msg.lower()}.", f"line {error.lineno}") from None
     except (RecursionError, ValueError):

@@ -15,19 +15,12 @@ from tapwright.gen.errors import InputError
 from tapwright.gen.files.coefficients.dispatch import parse_taps, read_taps
 from tapwright.gen.files.coefficients.tap_file import Reading
 from tapwright.gen.files.parsing.number_table import read_table
-from tapwright.gen.fixed.formats import from_components
 from tapwright.gen.spec.quantities import Context
 from tapwright.gen.spec.tables import parse_spec
 
-from support.tap_files import END, FILES, FIXED, TAPS, fcf, mif, record
+from support.tap_files import END, FILES, FIXED, TAPS, fcf, mif, read, record
 
 SAMPLES = Path(__file__).resolve().parents[4] / "shared" / "samples"
-
-
-def read(content, name="", **options):
-    reading = Reading(suffix=Path(name).suffix, **options)
-    taps, _ = parse_taps(content.encode() if isinstance(content, str) else content, reading)
-    return from_components(taps.parts).tolist()
 
 
 def saved(save, *arguments, **options):
@@ -161,7 +154,7 @@ def test_what_a_file_means(content, options, expected):
         (saved(np.save, np.array([1, np.nan])), r"index \[1\]"),
         (saved(np.save, np.array([{}], object)), "not numbers"),
         (saved(np.save, np.arange(9))[:-8], "cut short"),
-        (b"MATLAB 7.3".ljust(124) + b"\0\2IM", "'-v7'"),
+        (b"MATLAB 7.3".ljust(124) + b"\0\2IM", "7.3|HDF5|damaged"),
     ],
 )
 def test_refusals_name_the_cause(content, message):

@@ -19,6 +19,7 @@ HEX_SIGNATURE = re.compile(r"^[ \t]*+:[0-9a-fA-F]{8}", re.MULTILINE)
 
 _RADIXES = {"BIN": 2, "OCT": 8, "DEC": 10, "UNS": 10, "HEX": 16}
 _ENTRY = re.compile(r"\s*+(?:\[\s*+(\w++)\s*+\.\.\s*+(\w++)\s*+\]|(\w++))\s*+:(.*)", re.DOTALL)
+_SETTING = re.compile(r"\b(DEPTH|WIDTH|ADDRESS_RADIX|DATA_RADIX)\s*+=\s*+([^\s;]*)", re.IGNORECASE)
 _DATA, _END, _SEGMENT, _LINEAR = 0, 1, 2, 4
 
 
@@ -30,6 +31,7 @@ def read_mif(text: str, reading: Reading) -> Taps:
     if not begin or not end:
         raise InputError(f"there is no {'END' if begin else 'CONTENT BEGIN'}. Check that the file is whole.")
     header = code[: begin.start()]
+    _check_outside(header, code[end.end() :], line_at(code, end.end()), reading)
     depth, bits = _size(header, "DEPTH"), _size(header, "WIDTH")
     check_count(depth, "words in DEPTH")
     address_radix, radix = _radix(header, "ADDRESS_RADIX"), reading.radix or _radix(header, "DATA_RADIX")
@@ -39,12 +41,13 @@ def read_mif(text: str, reading: Reading) -> Taps:
     pieces = [piece for _, given in entries for piece in given]
     if not pieces:
         raise InputError("there are no words between BEGIN and END.")
+    reading.account.take(piece.line for piece in pieces)
     bits = reading.bits or bits
     values = iter(_decimal(pieces, bits, reading) if radix == 10 else reading.words(pieces, radix, bits)[0])
     memory: dict[int, int] = {}
     for addresses, given in entries:
         memory.update(zip(addresses, itertools.cycle([next(values) for _ in given])))
-    return reading.taps([filled(memory, 0, depth, reading)], bits)
+    return Taps.of([filled(memory, 0, depth, reading)], bits)
 
 
 def write_mif(taps: Taps) -> str:
@@ -83,6 +86,12 @@ def read_hex(text: str, reading: Reading) -> Taps:
         for address, data, line in records
         for offset, byte in enumerate(data)
     }
+    if len(memory) < sum(len(data) for _, data, _ in records):
+        spans = itertools.pairwise(records)
+        line = next(
+            after[2] for before, after in spans if (after[0] - before[0]) * address_unit < len(before[1])
+        )
+        raise InputError("this record's addresses have data already. Keep one record.", f"line {line}")
     check_count((max(memory) + 1) // size, "words between the first address and the last")
     if first:
         reading.notes.append(f"Tap 0 is the word at the lowest address, {records[0][0]:#x}.")
@@ -95,7 +104,7 @@ def read_hex(text: str, reading: Reading) -> Taps:
     ]
     words, bits = reading.words(pieces, 16)
     addressed = {start // size: word for start, word in zip(starts, words, strict=True)}
-    return reading.taps([filled(addressed, 0, max(addressed) + 1, reading)], bits)
+    return Taps.of([filled(addressed, 0, max(addressed) + 1, reading)], bits)
 
 
 def write_hex(taps: Taps) -> str:
@@ -115,6 +124,23 @@ def filled(memory: dict[int, int], start: int, stop: int, reading: Reading) -> l
             f"The file gives no word for {gaps} of {stop - start} addresses; those taps are 0."
         )
     return [memory.get(address, 0) for address in range(start, stop)]
+
+
+def _check_outside(header: str, tail: str, last_line: int, reading: Reading) -> None:
+    """A misspelt DATA_RADIX would leave the words hex, and words after END would be lost."""
+    seen: dict[str, str] = {}
+    for line, content in enumerate(header.split("\n"), 1):
+        for keyword, value in _SETTING.findall(content):
+            if seen.setdefault(keyword.upper(), value) != value:
+                raise Token(keyword, line).fault("is set twice. Keep one.")
+            reading.account.pass_over([line], "a setting")
+    rest = _SETTING.sub(lambda setting: "\n" * setting[0].count("\n"), header)
+    for line, content in enumerate(re.sub(r"(?i)\bCONTENT\b|;", " ", rest).split("\n"), 1):
+        if re.search(r"(?i)=|radix|^\W*\w+\s*:\s*-?\d", content):
+            raise Token(content.strip(), line).fault("is not DEPTH, WIDTH, ADDRESS_RADIX or DATA_RADIX.")
+        reading.account.pass_over([line] * bool(content.strip()), "a title")
+    for stray in tokens(tail.replace(";", " "), last_line):
+        raise stray.fault("comes after END. Remove it, or start its line with --.")
 
 
 def _header_value(header: str, keyword: str) -> Token | None:
@@ -190,11 +216,13 @@ def _decimal(pieces: list[Token], bits: int, reading: Reading) -> list[int]:
 
 def _records(text: str) -> Iterator[tuple[int, bytes, int]]:
     """The address, the data and the line of each data record."""
-    base = 0
+    base, ended = 0, False
     for line, content in enumerate(without_comments(text, line="--|//|#|;").split("\n"), 1):
         if not content.strip():
             continue
         record = Token(content.strip(), line)
+        if ended:
+            raise record.fault("comes after the end record. Remove it.")
         if not re.fullmatch(":(?:[0-9a-fA-F]{2}){5,260}", record.text):
             raise record.fault("is not an Intel HEX record.")
         raw = bytes.fromhex(record.text[1:])
@@ -206,14 +234,15 @@ def _records(text: str) -> Iterator[tuple[int, bytes, int]]:
                 f"has the checksum {raw[-1]:02X}, where its bytes give {-sum(raw[:-1]) % 256:02X}."
             )
         if kind == _END:
-            return
-        if kind in (_SEGMENT, _LINEAR) and len(data) == 2:
+            ended = True
+        elif kind in (_SEGMENT, _LINEAR) and len(data) == 2:
             base = int.from_bytes(data) << (4 if kind == _SEGMENT else 16)
         elif kind == _DATA and data:
             yield base + int.from_bytes(raw[1:3]), data, line
         elif kind not in (_DATA, 3, 5):  # 3 and 5 give a program's start address
             raise record.fault(f"is a record of type {kind:02X}, which is unknown or malformed.")
-    raise InputError("there is no end record, :00000001FF. Check that the file is whole.")
+    if not ended:
+        raise InputError("there is no end record, :00000001FF. Check that the file is whole.")
 
 
 def _record(address: int, kind: int, data: bytes) -> str:

@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 
 from tapwright.gen.errors import InputError, shown
-from tapwright.gen.files.coefficients.intel import filled
-from tapwright.gen.files.coefficients.tap_file import Reading, Taps, word_digits
+from tapwright.gen.files.coefficients.tap_file import RADIX_NAMES, Reading, Taps, word_digits
+from tapwright.gen.files.coefficients.vendors.intel import filled
 from tapwright.gen.files.parsing.numerals import Token, check_count, parse_number, tokens, without_comments
 
 _MEMORY_SUFFIXES = (".hex", ".mem", ".vmem", ".memh", ".mif")
@@ -66,13 +66,17 @@ def read_words(text: str, reading: Reading, radix: int) -> Taps:
     pieces: list[Token] = []
     addresses: list[int] = []
     address, declared = 0, None
-    for piece in tokens(_code(text)):
+    listed = list(tokens(_code(text)))
+    _check_prefixes([piece for piece in listed if piece.text.strip("0") and piece.text[0] != "@"], reading)
+    for piece in listed:
         if piece.text.startswith("@"):
             if not re.fullmatch("@[0-9a-fA-F_]*[0-9a-fA-F]", piece.text):
                 raise piece.fault("is not an address, which is @ and hex digits.")
             address = int(piece.text[1:].replace("_", ""), 16)
             continue
         if sized := _SIZED.fullmatch(piece.text):
+            if {"h": 16, "b": 2}[sized[2].lower()] != radix:
+                raise piece.fault(f"is not a {RADIX_NAMES[radix]} word, as the others are.")
             piece, declared = Token(sized[3], piece.line), max(declared or 0, int(sized[1]))
         pieces.append(piece)
         addresses.append(address)
@@ -81,9 +85,7 @@ def read_words(text: str, reading: Reading, radix: int) -> Taps:
         raise InputError("there are no words in the file.")
     words, bits = reading.words(pieces, radix, declared)
     check_count(max(addresses) + 1, "words up to the last address")
-    return reading.taps(
-        [filled(dict(zip(addresses, words, strict=True)), 0, max(addresses) + 1, reading)], bits
-    )
+    return Taps.of([filled(dict(zip(addresses, words, strict=True)), 0, max(addresses) + 1, reading)], bits)
 
 
 def write_readmem(taps: Taps, radix: int) -> str:
@@ -93,6 +95,16 @@ def write_readmem(taps: Taps, radix: int) -> str:
 
 def write_xilinx_mif(taps: Taps) -> str:
     return "".join(f"{word}\n" for word in word_digits(taps, 2))
+
+
+def _check_prefixes(words: list[Token], reading: Reading) -> None:
+    """Beside ``0x1f``, a bare ``20`` may be meant as decimal."""
+    marked = [bool(re.match(r"0[xX]|\d+'", word.text)) for word in words]
+    for word, has_mark in zip(words, marked, strict=True) if any(marked) and not reading.radix else ():
+        if not has_mark and re.fullmatch(r"\d\d+", word.text):
+            raise word.fault(
+                f"has no prefix, as other words have. Add one, or set {reading.option('radix')}."
+            )
 
 
 def _code(text: str) -> str:

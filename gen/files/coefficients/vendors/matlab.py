@@ -12,6 +12,7 @@ import numpy as np
 from tapwright.gen.errors import InputError
 from tapwright.gen.files.coefficients.tap_file import Reading, Taps, refuse_iir
 from tapwright.gen.files.parsing.numerals import Number, Token, tokens
+from tapwright.gen.files.parsing.titles import check_title
 from tapwright.gen.fixed.whole import ceil_div
 
 FCF_SIGNATURE = re.compile(
@@ -50,6 +51,12 @@ def read_description(comments: str, reading: Reading) -> WordFormat | None:
     return WordFormat(found[1] == "s", int(found[2]), int(found[3])) if found else None
 
 
+def stated_length(comments: str) -> int | None:
+    """The number of taps in the description, if it describes just one filter."""
+    lengths = re.findall(r"Filter Length *: *(\d{1,9})", comments)
+    return int(lengths[0]) if len(lengths) == 1 else None
+
+
 def read_fcf(text: str, reading: Reading) -> Taps:
     comments = "\n".join(re.findall("%.*", text))
     word = read_description(comments, reading)
@@ -57,6 +64,7 @@ def read_fcf(text: str, reading: Reading) -> Taps:
     pieces = [piece for section in sections for piece in section]
     if not pieces:
         raise InputError("there are no numbers after Numerator:.")
+    reading.account.take(piece.line for piece in pieces)
     radix = reading.radix or _radix(comments, pieces, word)
     numbers: list[Number]
     bits = word.bits if word else None
@@ -71,17 +79,17 @@ def read_fcf(text: str, reading: Reading) -> Taps:
         reading.unsigned |= word is not None and not word.signed
         words, bits = reading.words(pieces, radix, bits)
         numbers = [*words]
-    stated = re.search(r"Filter Length *: *(\d{1,9})", comments)
+    stated = stated_length(comments)
     count = len(sections[0]) // (2 if paired else 1)
-    if stated and int(stated[1]) != count:
-        reading.warnings.append(f"The header says {stated[1]} taps, but the file has {count}.")
+    if stated and stated != count:
+        reading.warnings.append(f"The header says {stated} taps, but the file has {count}.")
     reading.complex = paired or reading.complex
     remaining = iter(numbers)
     sets = [[next(remaining) for _ in section] for section in sections]
     # Decimal taps are the words' values, not the words; whole ones would be mistaken for words.
     if radix == 10 and all(complex(number) == np.round(complex(number)) for number in numbers):
-        return reading.taps(sets, None, 0 if word else None)
-    return reading.taps(sets, bits, word.fraction_bits if word else None)
+        return Taps.of(sets, None, 0 if word else None)
+    return Taps.of(sets, bits, word.fraction_bits if word else None)
 
 
 def _sections(text: str) -> tuple[list[list[Token]], bool]:
@@ -94,6 +102,7 @@ def _sections(text: str) -> tuple[list[list[Token]], bool]:
             refuse_iir(f"line {line} has {content.partition(':')[0]}")
         if content.endswith(":"):
             labels.add(content)
+            check_title(Token(content[:-1], line), last=True)
             if len(labels) > 1 or re.match("Lattice|Ladder|Stage|Section", content, re.IGNORECASE):
                 raise Token(content, line).fault("is not part of a single FIR filter. Export h = impz(Hd).")
             sections.append([])

@@ -6,16 +6,19 @@ import re
 
 import numpy as np
 
-from tapwright.gen.errors import InputError
-from tapwright.gen.files.coefficients.tap_file import RADIX_NAMES, Reading, Taps
+from tapwright.gen.errors import InputError, closest
+from tapwright.gen.files.coefficients.tap_file import RADIX_NAMES, Reading, Taps, word_digits
 from tapwright.gen.files.parsing.numerals import Number, Token, line_at, tokens, without_comments
+from tapwright.gen.files.parsing.titles import check_title
 
 _VECTORS = ("coefdata", "memory_initialization_vector", "memdata")
 _RADIXES = ("radix", "memory_initialization_radix", "coefficient_radix")
 _WIDTHS = ("coefficient_width", "coef_width", "coeff_width")
 _SETS = ("coefficient_sets", "number_of_coefficient_sets")
+_KEYWORDS = _VECTORS + _RADIXES + _WIDTHS + _SETS
 _STATEMENT = re.compile(r"\s*+([A-Za-z_]\w*+)\s*+=(.*)")
 _ONLY_WORDS = re.compile(r"\s*+[-+]?\.?[\da-fA-F][-+.\da-fA-F,\s]*+")
+_LIST = re.compile(r"\d\s*+,\s*+[-+]?\.?\d")
 
 SIGNATURE = re.compile(
     rf"(?:^|;)[ \t]*+(?:{'|'.join(_VECTORS + _RADIXES)})[ \t]*+=", re.IGNORECASE | re.MULTILINE
@@ -28,12 +31,20 @@ def read_coe(text: str, reading: Reading) -> Taps:
     if not groups:
         raise InputError("there are no numbers after coefdata= or memory_initialization_vector=.")
     radix = reading.radix or _setting(settings, _RADIXES)
+    pieces = [piece for group in groups for piece in group]
+    reading.account.take(piece.line for piece in pieces)
+    reading.account.pass_over((value.line for value in settings.values()), "a setting")
     if radix is None:
+        doubts = [Token(key, value.line) for key, value in settings.items() if closest(key, list(_RADIXES))]
+        doubts = [
+            doubt for doubt in doubts if doubt.text not in _KEYWORDS and settings[doubt.text].text != "10"
+        ]
+        for doubt in [*doubts, *(piece for piece in pieces if re.fullmatch(r"0\d+", piece.text))][:1]:
+            raise doubt.fault(f"leaves the radix in doubt. Add radix=10; or set {reading.option('radix')}.")
         reading.notes.append("The file states no radix, so it was read as decimal.")
     elif radix not in RADIX_NAMES:
         raise InputError(f"the radix is {radix}, and must be 2, 8, 10 or 16.")
     bits = _setting(settings, _WIDTHS)
-    pieces = [piece for group in groups for piece in group]
     numbers: list[Number]
     if radix is None or radix == 10:
         _refuse_decimal_commas(code, groups)
@@ -51,13 +62,19 @@ def read_coe(text: str, reading: Reading) -> Taps:
             raise group[0].fault("comes after the ; that ends the data. Separate taps with commas.")
     if length < len(numbers):
         reading.notes.append(f"The {len(groups)} lists, each ended by a semicolon, were read as sets.")
-    return reading.taps([numbers[start : start + length] for start in range(0, len(numbers), length)], bits)
+    return Taps.of([numbers[start : start + length] for start in range(0, len(numbers), length)], bits)
 
 
 def write_coe(taps: Taps) -> str:
     # FIR Compiler documents real numbers with a decimal point, and says nothing of exponents.
     numbers = map(str if taps.whole else _positional, taps.parts.ravel().tolist())
     return taps.comment(";") + "radix=10;\ncoefdata=\n" + ",\n".join(numbers) + ";\n"
+
+
+def write_memory_coe(taps: Taps) -> str:
+    """The form for block and distributed memories. Binary words are exactly as wide as the memory."""
+    words = ",\n".join(word_digits(taps, 2))
+    return f"{taps.comment(';')}memory_initialization_radix=2;\nmemory_initialization_vector=\n{words};\n"
 
 
 def _positional(number: float) -> str:
@@ -78,7 +95,7 @@ def _statements(code: str, reading: Reading) -> tuple[dict[str, Token], list[lis
                 break
             if statement:
                 keyword, segment = statement[1].lower(), statement[2]
-                settings[keyword] = Token(segment.strip(), line)
+                _add_setting(settings, keyword, Token(segment.strip(), line))
                 groups.append([])
             if keyword in _VECTORS:
                 groups[-1] += tokens(segment, line)
@@ -88,13 +105,26 @@ def _statements(code: str, reading: Reading) -> tuple[dict[str, Token], list[lis
                     groups.append([])
             elif not statement and segment.strip() and keyword and not settings[keyword].text:
                 settings[keyword] = Token(segment.strip(), line)
-            elif not statement and keyword and _ONLY_WORDS.fullmatch(segment):
-                raise Token(segment.strip(), line).fault(
-                    "is not part of coefdata= or memory_initialization_vector=."
-                )
+            elif not statement and segment.strip():
+                stray = Token(segment.strip(), line)
+                if _ONLY_WORDS.fullmatch(segment) or _LIST.search(segment) or "=" in segment:
+                    raise stray.fault("is not part of coefdata= or memory_initialization_vector=.")
+                check_title(stray, last=True)
+                reading.account.pass_over([line], "a title")
     if not ended:
         reading.warnings.append("The data do not end with a semicolon. Check that the file is whole.")
     return settings, [group for group in groups if group]
+
+
+def _add_setting(settings: dict[str, Token], keyword: str, value: Token) -> None:
+    if keyword not in _KEYWORDS and (_LIST.search(value.text) or value.text.endswith(",")):
+        raise Token(keyword, value.line).fault(
+            "has a list, but is not coefdata or memory_initialization_vector."
+        )
+    earlier = settings.get(keyword, value)
+    if keyword in _KEYWORDS and keyword not in _VECTORS and earlier.text != value.text:
+        raise Token(keyword, value.line).fault(f"has another value on line {earlier.line}. Keep one.")
+    settings[keyword] = value
 
 
 def _follows_on(

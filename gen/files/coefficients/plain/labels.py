@@ -1,0 +1,132 @@
+"""Splits text at lines such as ``gain: 6``, ``taps = 1, 2, 1`` and ``h[0] = 1`` into settings and lists."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, field
+
+from tapwright.gen.files.coefficients.candidates import check_array_count, names_taps
+from tapwright.gen.files.coefficients.elements import Element
+from tapwright.gen.files.coefficients.tap_file import Reading
+from tapwright.gen.files.parsing.numerals import Token, join_complex, parse_number
+
+_LABEL = re.compile(r'\s*+(?!Columns? \d)"?([^\W\d][\w .()\[\]/-]{0,60}?)"?\s*+(?::?=|:)(.*)')
+_ROW_LABEL = re.compile(r'\s*+"?(b|a|num|den|real|imag)"?\s*+[,;\t]\s*+([-+]?\.?\d.*)', re.IGNORECASE)
+_ELEMENT = re.compile(
+    r"\s*+([^\W\d][^\W\d]{0,30}+|)[ #]*+([\[(]?) *+(\d{1,9}) *+[\])]?\s*+(?:=|:\s)\s*+([^\s=,;]++)"
+    r"(?:\s*+=\s*+\1[\[(] *+(\d{1,9}) *+[\])])?[\s,;]*+"
+)
+_SETTING = re.compile(
+    r"gain|mode|bank|dest|rate|freq|band|ripple|atten|weight|cutoff|type|window|version|date|time|bits|width|scal"
+    r"|format|order|length|count|number|decim|interp|delay|shift|^(?:f[a-z]{0,4}\d?|n_?(?:taps)?|num_?(?:taps|coef\w*))$",
+    re.IGNORECASE,
+)
+_COUNT = re.compile(r"(?:n|num|number of|no\.? of|filter)?[ _]?(?:taps|coef\w*|length)", re.IGNORECASE)
+_PROMPT = re.compile(r"\s*+(?:>>|octave:\d+>|In \[\d+\]:|\d+[x×]\d+ [\w ]*(?:vector|matrix|array)\s*$)")
+_STARTS_A_NUMBER = re.compile(r"\s*+[\"(]?[-+]?\.?\d")
+_OPENS = re.compile(r"\s*+(?:[\w.]*+\()?[\[{(]\s*+(?:$|[-+.\d\[(]|np\.)")
+
+
+@dataclass
+class Section:
+    """A label, if there is one, and the lines under it."""
+
+    name: str = ""
+    lines: dict[int, str] = field(default_factory=dict)
+    elements: list[Element[Token]] = field(default_factory=list)
+
+    @property
+    def text(self) -> str:
+        """The lines, each in its place."""
+        return "\n".join(self.lines.get(line, "") for line in range(1, max(self.lines, default=0) + 1))
+
+
+def sections(lines: list[tuple[int, str]], reading: Reading) -> tuple[list[Section], list[Token]]:
+    """The file's lists, and the settings that state a number of taps. Titles stay with the list below them."""
+    families = _families(lines)
+    listed = {element.line for family in families for element in family.elements}
+    found, counts = [Section()], []
+    numbered = False  # whether the last section has numbers yet
+    for place, (line, content) in enumerate(lines):
+        if line in listed:
+            continue
+        content = re.sub(r"^Out ?\[\d+\]:", "", content)
+        label = _LABEL.fullmatch(content) or _ROW_LABEL.fullmatch(content)
+        below = lines[place + 1] if place + 1 < len(lines) else (0, "")
+        adjoins = below[0] == line + 1 and bool(_STARTS_A_NUMBER.match(below[1]))
+        kind = (
+            _kind(label[1], label[2], adjoins, numbered or line > min(listed, default=line)) if label else ""
+        )
+        if _PROMPT.match(content):
+            reading.account.pass_over([line], "a prompt")
+        elif label and kind == "setting":
+            reading.account.pass_over([line], "a setting")
+            if _COUNT.fullmatch(label[1]) and re.fullmatch(r"\s*\d{1,9}[\s,;]*", label[2]):
+                counts.append(Token(label[2].strip(" \t,;"), line))
+            if numbered:
+                found.append(Section())
+                numbered = False
+        elif label and kind == "list":
+            titles = {} if numbered else found.pop().lines
+            has_values = bool(label[2].strip(' \t,;"'))
+            found.append(Section(label[1], titles | ({line: label[2]} if has_values else {})))
+            reading.account.pass_over([line], "a label")
+            numbered = has_values
+        else:
+            found[-1].lines[line] = content
+            numbered = numbered or bool(_STARTS_A_NUMBER.match(content) or _OPENS.match(content))
+        check_array_count(len(found))
+    if len(found) > 1 and not numbered:
+        trailer = found.pop()
+        found[-1].lines |= trailer.lines
+    if families and len(found) == 1 and not numbered:
+        for line, content in found.pop().lines.items():
+            if line > min(listed) or (line == min(listed) - 1 and re.search(r"\d", content)):
+                raise Token(content.strip(), line).fault(
+                    "is not an index and its tap, as the other lines are."
+                )
+            reading.account.pass_over([line], "a title")
+    return found + families, counts
+
+
+def _kind(name: str, value: str, adjoins: bool, after_data: bool) -> str:
+    """What a labelled line is: a "list", a "setting", or neither, which leaves it to the table's reader."""
+    cells = re.findall(r'[^\s,;"]+', join_complex(value))
+    numbers = sum(parse_number(cell.strip("[]{}()")) is not None or cell[:2] == "0x" for cell in cells)
+    known, of_taps = (
+        bool(_SETTING.search(name)),
+        names_taps(name) or name.lower() in ("a", "den", "ans", "real", "imag"),
+    )
+    whole = bool(cells) and cells[0].isdigit()
+    if not cells:
+        return "list"
+    if of_taps and not (known and whole and numbers == 1):
+        if _OPENS.match(value) or numbers > 1 or (numbers and value.rstrip().endswith(",")):
+            return "list"
+        if _STARTS_A_NUMBER.match(value) and not whole:
+            return "list"
+        if whole and len(cells) == 1:
+            return "setting" if _COUNT.fullmatch(name) else "list" if not adjoins else ""
+    if known:
+        return "" if re.search(r"[,;\t]\s*+[^\W\d]", value) and adjoins else "setting"
+    if _OPENS.match(value) or numbers > max(1, len(cells) - numbers):
+        return "list"
+    if after_data or (adjoins and (numbers or re.search(r"[,;\t\d]", value))):
+        return ""
+    return "setting"
+
+
+def _families(lines: list[tuple[int, str]]) -> list[Section]:
+    """Lines such as ``h[0] = 1`` or ``b0 = 1``, by their name. ``H(1) = 0.5 = H(9)`` gives two taps."""
+    families: dict[str, Section] = {}
+    for line, content in lines:
+        if (found := _ELEMENT.fullmatch(join_complex(content))) and (
+            found[2] or not _SETTING.search(found[1])
+        ):
+            family = families.setdefault(found[1], Section(found[1]))
+            value = Token(found[4], line)
+            family.elements += [Element(int(place), value, line) for place in (found[3], found[5]) if place]
+    least = {
+        name: 1 if name == "a" and "b" in families else 2 if names_taps(name) else 3 for name in families
+    }
+    return [family for name, family in families.items() if len(family.elements) >= least[name]]

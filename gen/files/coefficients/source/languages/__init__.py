@@ -1,0 +1,1 @@
+"""One reader for each language. `detection` tells them apart."""

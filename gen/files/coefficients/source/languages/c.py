@@ -1,0 +1,399 @@
+"""Taps in C and C++: initialised arrays, also inside structs, and lists that are macros."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections import deque
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from tapwright.gen.errors import InputError
+from tapwright.gen.files.coefficients.source.declarations import Program
+from tapwright.gen.files.coefficients.source.expressions import (
+    C_LEVELS,
+    FUNCTIONS,
+    applied,
+    precedence,
+    unknown,
+)
+from tapwright.gen.files.coefficients.source.lexemes import (
+    Code,
+    Lexeme,
+    find,
+    grammar,
+    lex,
+    nested,
+    split,
+    walk,
+)
+from tapwright.gen.files.coefficients.source.macros import Macro, Preprocessor
+from tapwright.gen.files.coefficients.source.words import PART_NAMES, Type, Word, wrapped
+from tapwright.gen.files.coefficients.tap_file import Reading, Taps
+from tapwright.gen.fixed.whole import round_up
+
+_TEMPLATES = r"(?:vector|array|complex|static_cast|initializer_list|(?:ap|ac|sc)_\w++) ?<[^;=(){}\n]{0,80}>"
+_GRAMMAR = grammar(
+    skip=r"//(?:\\\n|.)*+|/\*(?s:.*?)\*/|\\[ \t]*+\n",
+    unended=r"/\*",
+    directive=r"^[ \t]*+#[ \t]*+\w*+",
+    number=r"\.?\d(?:[eEpP][-+]|'(?=\w)|[\w.])*+",
+    name=rf"(?:\w++::){{0,8}}(?:{_TEMPLATES}|[^\W\d]\w*+)",
+    string=r""""(?:\\.|[^"\\\n])*+"?|'(?:\\.|[^'\\\n]){1,4}'""",
+    sign=r"<<=|>>=|[-+*/%&|^<>=!]=|<<|>>|&&|\|\||->|\+\+|--",
+)
+_CHANGES = ("+=", "-=", "*=", "/=", "%=", "&=", "|=", "^=", "<<=", ">>=", "++", "--")
+_RECORDS = ("struct", "union", "enum")
+_CAST = re.compile(r"static_cast.*|short|int|long|float|double|(?:u?int|q|float)\d+_t")
+_STARTS = ("else", "do", "if", "for", "while", "return")
+_CONSTANTS: dict[str, Any] = {
+    "M_PI": math.pi,
+    "M_SQRT2": 2**0.5,
+    "M_SQRT1_2": 0.5**0.5,
+    "I": 1j,
+    "_Complex_I": 1j,
+}
+_CONSTANTS |= {f"INT{bits}_MIN": -(1 << bits - 1) for bits in (8, 16, 32, 64)}
+_CONSTANTS |= {f"INT{bits}_MAX": (1 << bits - 1) - 1 for bits in (8, 16, 32, 64)}
+_CONSTANTS |= {"SHRT_MIN": -32768, "SHRT_MAX": 32767}
+
+
+class _Single(float):
+    """A ``float`` constant. As a tap it keeps the digits that were written, but arithmetic rounds it."""
+
+
+def read_c(text: str, reading: Reading) -> Taps:
+    program = _C(reading)
+    macros = Preprocessor("", lambda code: program.value(code, code[0]))
+    program.block(nested(macros.run(lex(text, _GRAMMAR))))
+    for macro in macros.defined:
+        program.macro(macro, macros)
+    return program.taps(text)
+
+
+class _C(Program):
+    BINARY = precedence(*C_LEVELS)
+    UNARY = dict.fromkeys("+-~!", len(C_LEVELS))
+    TRUNCATES = True
+
+    def block(self, code: Code) -> None:
+        statement: list[Lexeme] = []
+        assigns = False
+        for lexeme in code:
+            before = [part.text for part in statement[-2:]]
+            is_list = (
+                assigns
+                or before[-1:] == ["["]
+                or (len(before) == 2 and "<" in before[0][1:] and before[1] != "(")
+            )
+            if lexeme.text == ";":
+                self._statement(statement)
+                statement, assigns = [], False
+            elif lexeme.text == "{" and not is_list and before[-1:] != ["return"]:
+                self.block(lexeme.inner)
+                is_type = any(word in _RECORDS for word in before)
+                statement = [*statement[-8:], lexeme] if is_type else []
+            elif assigns or lexeme.kind != "choice":
+                assigns |= lexeme.text == "=" and not (statement and statement[0].text == "template")
+                assigns &= before[-1:] != ["operator"]
+                statement.append(lexeme)
+        self._statement(statement)
+
+    def macro(self, macro: Macro, macros: Preprocessor) -> None:
+        """A macro may be one of several numbered taps, or a list that no array in this file uses."""
+        if macro.parameters is not None or not macro.body:
+            return
+        try:
+            body = nested(macros.expanded(macro.body, (macro.name.text,)))
+        except InputError:
+            return
+        if len(body) == 1 and body[0].text == "{":
+            body = list(body[0].inner)
+        if find(body, ",") is None:
+            self.define(macro.name, body, Type())
+        elif not macro.used:
+            self._initialiser(macro.name.text, Type((None,)), _braced(body, macro), macro.name)
+
+    def _statement(self, statement: list[Lexeme]) -> None:
+        self.add_stray(statement)
+        while statement and statement[0].text in _STARTS:
+            statement = statement[1 + (statement[0].text in ("if", "for", "while")) :]
+        tagged = find(statement[-3:], *_RECORDS) is not None and find(statement, "=", "[") is None
+        if tagged and statement[-1].text == "{":
+            self.types[statement[-2].text] = _record(statement[-1])
+            return
+        base: Type | None = None
+        for declarator in split(statement, ","):
+            self.add_stray(declarator)
+            sign = find(declarator, "=", *_CHANGES)
+            if sign is None and declarator and declarator[-1].text == "{":
+                left, right = declarator[:-1], declarator[-1:]
+            else:
+                left, right = declarator[:sign], declarator[len(declarator) if sign is None else sign + 1 :]
+            changes = sign is not None and declarator[sign].text != "="
+            base = self._declarator(left, None if changes else right, base)
+
+    def _declarator(self, left: list[Lexeme], right: Code | None, base: Type | None) -> Type | None:
+        """Record one name, and return the type that the next one after a comma has."""
+        brackets = [part for part in left if part.text == "["]
+        # Attributes and section macros stand on either side of the name, and Java's brackets come before it.
+        names = [
+            (place, part)
+            for place, part in enumerate(left)
+            if part.kind == "name" and not (left[place + 1 : place + 2] and left[place + 1].text == "(")
+        ]
+        ahead = [name for name in names if name[0] < (find(left, "[") or 0)]
+        names = ahead if ahead and self._type([ahead[-1][1].text]) == Type() else names
+        if not names:
+            return base
+        (place, name), words = names[-1], [part.text for _, part in names[:-1]]
+        member = place > 0 and left[place - 1].text in (".", "->")
+        if base is None and (member or not words) and not (right and right[-1].text == "{"):
+            if brackets and (right is None or right):
+                self.assign(name, brackets[-1].inner, right, tuple(self._row(part) for part in brackets[:-1]))
+            elif right is None or right:
+                self.define(name, right, self.declared.get(name.text, Type()))
+            return None
+        body = next((part for part in left if part.text == "{"), None)
+        base = base or (_record(body) if body else self._type(words))
+        type = replace(base, spans=(*(self._span(part) for part in brackets), *base.spans))
+        if body and len(names) > 1 and names[-2][0] < left.index(body):
+            self.types[names[-2][1].text] = base
+        (self.types if "typedef" in words else self.declared)[name.text] = type
+        if right and find(right, "{") is not None:
+            self._initialiser(name.text, type, right, name)
+        elif right and not type.spans:
+            self.define(name, right, type)
+        elif right and right[0].kind != "string" and right[0].text != "new":
+            self.add_array(name.text, type, right, lambda _: [self.value([*right, *right], name)])
+        return base
+
+    def _initialiser(self, name: str, type: Type, code: Code, at: Lexeme) -> None:
+        """Record an array, or look for arrays among a struct's members."""
+        # A compound literal, or Java's `new`, states the type again.
+        while len(code) > 1 and (code[0].text in ("(", "&", "[") or code[0].kind == "name"):
+            words = [part.text for part in code[0].inner if part.kind == "name"]
+            if find(code[0].inner, "[") is not None and code[0].text == "(":
+                type = replace(
+                    self._type(words),
+                    spans=tuple(self._span(part) for part in code[0].inner if part.text == "["),
+                )
+            code = code[1:]
+        braces = code[0]
+        entries = [entry for entry in split(braces.inner, ",") if entry]
+        leaves = [part for part in walk(code) if part.kind == "number"]
+        members = [entry for entry in entries if entry[0].text == "." and not _is_part(entry)]
+        mixed = len({entry[-1].text == "{" for entry in entries}) > 1 and not type.spans
+        inner = [split(entry[-1].inner, ",") for entry in entries if entry[-1].text == "{"]
+        records = any(
+            part and (part[-1].text == "{" or part[0].text == ".") and not _is_part(part)
+            for row in inner
+            for part in row
+        )
+        if members or mixed or (type.record and not type.spans) or (records and len(type.spans) == 1):
+            for index, entry in enumerate(entries):
+                if entry[-1].text == "{":
+                    sign = find(entry, "=")
+                    member = entry[sign - 1].text if sign and entry[0].text == "." else ""
+                    path = f"{name}.{member}" if member else f"{name}[{index}]"
+                    # A member's declared length is the most that it may hold, and says nothing of the filter.
+                    stated = self.declared.get(member, Type())
+                    stated = replace(stated, spans=(None, *stated.spans[1:]) if stated.spans else ())
+                    self._initialiser(path, stated, entry[0 if sign is None else sign + 1 :], entry[0])
+        elif leaves or any(not isinstance(self.attempt(entry, at), InputError) for entry in entries):
+            zeros = len(leaves) == len(entries) == 1 and not self.attempt(leaves, at)
+            if not zeros and (type.spans or len(leaves) >= len(entries) > 1):
+                self.add_array(name, type, [at, code[-1]], partial(self._rows, code, type.spans))
+
+    def _rows(self, code: Code, spans: tuple[range | None, ...], reading: Reading) -> list[Any]:
+        braces, span = code[0], spans[0] if spans else None
+        if braces.text != "{" or len(code) > 1:
+            stray = code[braces.text == "{"]
+            raise (
+                unknown(stray)
+                if stray.kind == "choice"
+                else stray.fault("is not expected here. Look for a missing semicolon.")
+            )
+        pieces = split(braces.inner, ",")
+        # std::array takes two pairs of braces.
+        if (
+            len(spans) == len(pieces) == 1
+            and pieces[0]
+            and pieces[0][0].text == "{"
+            and len(split(pieces[0][0].inner, ",")) > 2
+        ):
+            return self._rows(pieces[0], spans, reading)
+        if len(pieces) == 2 and all(map(_is_part, pieces)):
+            in_order = [piece[1].text.lower() for piece in pieces] in PART_NAMES
+            pieces = [piece[3:] for piece in (pieces if in_order else pieces[::-1])]
+            reading.complex = reading.complex is not False
+        entries: list[tuple[range | None, Any, Lexeme]] = []
+        for piece in pieces:
+            places = None
+            if len(piece) > 2 and piece[0].text == "[" and piece[1].text == "=":
+                index = self.whole(piece[0].inner, piece[0])
+                places, piece = range(index, index + 1), piece[2:]
+            near = piece[0] if piece else entries[-1][2] if entries else braces
+            is_list = piece and piece[0].text == "{"
+            entries.append(
+                (places, self._rows(piece, spans[1:], reading) if is_list else self.item(piece, near), near)
+            )
+        if (
+            len(spans) == 2
+            and spans[1]
+            and entries
+            and not any(isinstance(value, list) for _, value, _ in entries)
+        ):
+            width = spans[1].stop
+            entries = [
+                (None, [value for _, value, _ in entries[start : start + width]], braces)
+                for start in range(0, len(entries), width)
+            ]
+        zero: Any = [0] * len(entries[0][1]) if entries and isinstance(entries[0][1], list) else 0
+        if span is None and any(places for places, *_ in entries):
+            span = range(max(len(entries), *(places.stop for places, *_ in entries if places)))
+        if span is not None and len(entries) < span.stop and not reading.warnings:
+            reading.warnings.append(
+                f"The array has {len(entries)} of its {span.stop} numbers; as in C, the rest are 0."
+            )
+        return self.arranged(entries, span, None if span is None else zero, reading)
+
+    def _row(self, brackets: Lexeme) -> object:
+        place = self.attempt(brackets.inner, brackets)
+        return place if isinstance(place, int) else None
+
+    def _span(self, brackets: Lexeme) -> range | None:
+        with suppress(InputError):
+            return range(max(0, self.whole(brackets.inner, brackets)))
+        return None
+
+    def _type(self, words: list[str]) -> Type:
+        text = " ".join(words[-16:])
+        named = [self.types[word] for word in re.findall(r"\w+", text) if word in self.types]
+        sized = re.search(r"(?:int<?|\bq|\b[su])(\d\d?)(?:_t)?\b", text, re.IGNORECASE)
+        type = Type(record="struct" in words)
+        if named:
+            type = named[-1]
+        elif re.search(r"float|double|real\d*_T|\bf(?:32|64)\b", text):
+            type = Type(whole=False, bits=None, signed=None)
+        elif sized or re.search(r"\b(?:short|char|int|long|unsigned|signed)\b", text):
+            bits = int(sized[1]) if sized else 16 if "short" in text else 8 if "char" in text else None
+            bits = round_up(bits, 8) if bits and re.search(r"\bq\d", text) else bits
+            type = Type(
+                whole=True,
+                bits=bits or None,
+                signed=not re.search(r"unsigned|uint|\bu\d", text, re.IGNORECASE),
+            )
+        if re.search(r"complex|cm?plx|\bc(?:real|u?int|float)\d*(?:_T)?\b", text, re.IGNORECASE):
+            type = replace(type, complex=True)
+        listed = re.search("vector|array|initializer_list", text) and "<" in text
+        return replace(type, spans=(None, *type.spans)) if listed else type
+
+    def converted(self, value: Any, type: Type, at: Lexeme) -> Any:
+        if isinstance(value, complex) or type.whole is None:
+            return value
+        if not type.whole:
+            return applied(at, float, value)
+        whole = applied(at, math.trunc, _rounded(value))
+        if type.signed is False and isinstance(value, Word):
+            return value
+        return wrapped(
+            whole, type.bits or (32 if whole < 1 << 32 and whole > 0 else 64), bool(type.signed) or whole < 0
+        )
+
+    def unary(self, sign: Lexeme, value: Any) -> Any:
+        result = super().unary(sign, value)
+        return _Single(result) if isinstance(value, _Single) else result
+
+    def binary(self, sign: Lexeme, left: Any, right: Any) -> Any:
+        result = super().binary(sign, _rounded(left), _rounded(right))
+        single = isinstance(result, float) and float not in (type(left), type(right))
+        if isinstance(result, complex):
+            return super().binary(sign, left, right)
+        return _Single(applied(sign, _shortest, result)) if single else result
+
+    def operand(self, first: Lexeme, queue: deque[Lexeme]) -> Any:
+        if first.kind == "number":
+            return applied(first, _literal, first)
+        if first.text == "(":
+            words = [part.text for part in first.inner]
+            is_cast = words and all(part.kind == "name" for part in first.inner) and queue
+            # Only its type tells `(coef_t) -3` from a subtraction.
+            known = self._type(words) != Type() or (words and re.search(r"_[tT]$|^frac|^_Fract", words[-1]))
+            if is_cast and (known or queue[0].text not in self.BINARY):
+                return self._cast(words, self.climb(queue, len(C_LEVELS), first), first)
+            return self.value(first.inner, first)
+        if first.kind == "name" and queue and queue[0].text == "(":
+            arguments, name = self.arguments(queue.popleft()), first.text.removeprefix("std::")
+            if self._type([name]).complex or re.fullmatch("CMPLXF?", name):
+                return applied(first, complex, *arguments)
+            if function := re.fullmatch(rf"(l*)({'|'.join(FUNCTIONS)})f?", name):
+                result = applied(first, FUNCTIONS[function[2]], *map(_rounded, arguments))
+                return int(result.real) if function[1] else result
+            if len(arguments) == 1 and (name in self.types or _CAST.fullmatch(name)):
+                return self._cast([name], arguments[0], first)
+            raise unknown(first)
+        if first.kind == "name" and queue and queue[0].text == "[":
+            return self.constant(first, self.whole(queue.popleft().inner, first))
+        with suppress(InputError):
+            return self.constant(first)
+        if first.text in _CONSTANTS:
+            return _CONSTANTS[first.text]
+        raise unknown(first)
+
+    def _cast(self, words: list[str], value: Any, at: Lexeme) -> Any:
+        result = self.converted(value, self._type(words), at)
+        return (
+            _Single(result) if words[-1] in ("float", "float32_t") and isinstance(result, float) else result
+        )
+
+
+def _literal(number: Lexeme) -> Any:
+    text = number.text.replace("'", "").lower()
+    if word := re.fullmatch(r"(0x[0-9a-f]{1,32}|0b[01]{1,128})[ul]{0,3}", text):
+        return Word(int(word[1], 0), (len(word[1]) - 2) * (4 if text[1] == "x" else 1), pattern=True)
+    if whole := re.fullmatch(r"(0[0-7]{0,30}|[1-9][0-9]{0,30})[ul]{0,3}", text):
+        return int(whole[1], 8 if text[0] == "0" else 10)
+    if hexadecimal := re.fullmatch(r"(0x[0-9a-f.]+p[-+]?[0-9]+)[fl]?", text):
+        return float.fromhex(hexadecimal[1])
+    real = re.fullmatch(
+        r"((?:[0-9]++\.[0-9]*+|\.[0-9]++|[0-9]++(?=[efij]))(?:e[-+]?[0-9]++)?)(f?[ij]|if|[fld]?)", text
+    )
+    if real is None:
+        raise number.fault("is not a number.")
+    return (
+        complex(0, float(real[1]))
+        if real[2].strip("fld")
+        else (_Single if real[2] == "f" else float)(real[1])
+    )
+
+
+def _rounded(value: Any) -> Any:
+    with np.errstate(over="ignore"):
+        return float(np.float32(value)) if isinstance(value, _Single) else value
+
+
+def _shortest(value: float) -> float:
+    """The shortest decimal that is the same ``float``, so that ``0.1f * 2`` is 0.2."""
+    with np.errstate(over="ignore"):
+        single = np.float32(value)
+    return value if float(single) == value and value * 2**16 % 1 == 0 else float(str(single))
+
+
+def _is_part(entry: Code) -> bool:
+    """Whether this is ``.re = 0.5`` or the like."""
+    named = len(entry) > 3 and entry[0].text == "." and entry[2].text == "=" and entry[-1].text != "{"
+    return named and any(entry[1].text.lower() in parts for parts in PART_NAMES)
+
+
+def _record(body: Lexeme) -> Type:
+    names = [piece[-1].text.lower() for piece in split(body.inner, ";", ",") if piece]
+    return Type(complex=names in PART_NAMES, record=True)
+
+
+def _braced(body: Code, macro: Macro) -> Code:
+    return [Lexeme("sign", "{", macro.name.line, inner=body, last_line=macro.body[-1].line)]

@@ -1,0 +1,1 @@
+"""The formats of FPGA tools, MATLAB and radios, with one module for each family."""
