@@ -1,5 +1,6 @@
 """Damages a coefficient file at random, and checks that reading it gives taps or an `InputError`."""
 
+import re
 from contextlib import suppress
 
 import numpy as np
@@ -11,6 +12,13 @@ from support.tap_files import read
 
 SIGNS = [*"\n ,;:=.-+#%@\"'`()[]{}<>\\/*&?_09efijx", "...", "/*", "--", "1e999", "9" * 30, "=>", "'{", "2**"]
 WORDS = [
+    "()",
+    "[]",
+    "{}",
+    "0.5",
+    "2j",
+    "-1",
+    "1e300",
     "#if ",
     "#else\n",
     "#define ",
@@ -27,10 +35,13 @@ WORDS = [
 
 
 def survives(rng, text, name):
+    # Whole tokens leave the brackets paired more often than letters do, and so reach further.
+    pieces = re.findall(rng.choice([r"(?s).", r"(?s)\w+\s*|\([^()]*\)|\[[^\[\]]*\]|\{[^{}]*\}|."]), text)
     for _ in range(rng.randint(1, 4)):
-        start, other = rng.randint(0, len(text)), rng.randint(0, len(text))
-        piece = rng.choice([rng.choice(SIGNS), rng.choice(WORDS), text[other : other + 12], ""])
-        text = text[:start] + piece + text[start + rng.choice([0, 0, 1, 2, 9]) :]
+        start = rng.randint(0, len(pieces))
+        piece = rng.choice([rng.choice(SIGNS), rng.choice(WORDS), rng.choice(pieces or [""]), ""])
+        pieces[start : start + rng.choice([0, 0, 1, 1, 2, 6])] = [piece]
+    text = "".join(pieces)
     options = rng.choice([{}, {}, {}, {"bits": 16}, {"complex": True}, {"column": 1}, {"floats": True}])
     with suppress(InputError):
         taps = read(text, name, format=rng.choice([None] * 40 + list(format_names.READ)), **options)

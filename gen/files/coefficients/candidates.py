@@ -27,7 +27,7 @@ _RECURSIVE = re.compile(r"(?:.*[._])?(?:den|denominator|sos|sosmatrix)(?:@\d+)?|
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """An array that may be the taps. One that cannot be read stays a candidate, so no other takes its place."""
+    """An array that may be the taps. One that cannot be read stays, so that no other takes its place."""
 
     name: str
     taps: Taps | InputError
@@ -70,7 +70,7 @@ def check_array_count(count: int) -> None:
 
 
 def choose(found: Collection[Candidate], reading: Reading, by_name: bool = False) -> Taps:
-    """Take the array that the user names, or the only list. `by_name` lets a usual name such as `h` decide."""
+    """Take the array that the user names, or the only list. With `by_name`, a name such as `h` decides."""
     check_array_count(len(found))
     arrays = _by_unique_name(found)
     if not arrays:
@@ -174,7 +174,7 @@ def _only_list(
     if any(not _same(arrays[name], arrays[lists[0]]) or name in imaginary for name in lists[1:]):
         lists.sort(key=lambda name: not names_taps(name))
         raise InputError(
-            f"there are several arrays: {name_list(lists)}. Choose one with {reading.option('variable', 'NAME')}."
+            f"there are several arrays: {name_list(lists)}. Choose one with {reading.option('variable')}."
         )
     return lists[0]
 

@@ -24,14 +24,14 @@ def in_order(
     places: range | None = None,
     default: Item | None = None,
 ) -> list[Item]:
-    """The values by rising index. Each of `places` needs one or the `default`; by default they are unknown."""
+    """The values by rising index. Each of the `places`, if known, needs one or else the `default`."""
     given: dict[int, Element[Item]] = {}
     for element in elements:
         earlier = given.setdefault(element.place, element)
         if earlier.value != element.value:
             raise InputError(
-                f"index {element.place} has another value on line {earlier.line}. If there are several filters, "
-                f"choose one with {reading.option('lines', 'FIRST-LAST')}.",
+                f"index {element.place} has another value on line {earlier.line}. Of several filters, "
+                f"choose one with {reading.option('lines')}.",
                 f"line {element.line}",
             )
         if places is not None and element.place not in places:

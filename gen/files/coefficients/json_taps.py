@@ -57,7 +57,7 @@ def _table(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _lists(table: dict[str, Any], path: str, depth: int) -> Iterator[tuple[str, str, dict[str, Any]]]:
-    """The path and the key of each value that may be taps or their denominator, and the object that has it."""
+    """The path, the key and the object of each value that may be taps or their denominator."""
     if depth > limits.MAX_FILE_NESTING:
         raise InputError(f"it is nested more than {limits.MAX_FILE_NESTING} deep.")
     for key, value in table.items():

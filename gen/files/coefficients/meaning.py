@@ -25,6 +25,10 @@ def interpreted(numbers: Taps, reading: Reading, signed: bool) -> Taps:
     parts = _arranged(numbers.parts, reading)
     if reading.floats:
         return Taps.of(_as_floats(parts, bits, reading))
+    if len(parts) == 1 and not (signed or reading.stamped) and _looks_halved(parts[0, :, 0].astype(float)):
+        reading.warnings.append(
+            "The last tap is the largest. If these are half of a symmetric filter, list all."
+        )
     if not numbers.whole:
         return Taps(parts) if point is None else Taps(parts, bits, point)
     in_doubt = not (signed or reading.stamped or reading.bits or reading.unsigned)
@@ -91,6 +95,13 @@ def _with_signs(words: NDArray[Any], bits: int | None, reading: Reading) -> NDAr
     if not bits and (likely or (apart and width in (16, 18, 24, 32))):
         reading.warnings.append(doubt[0].upper() + doubt[1:])
     return words
+
+
+def _looks_halved(taps: NDArray[Any]) -> bool:
+    """A folded filter's memory holds its taps only up to the centre, where they reach their peak."""
+    return bool(
+        len(taps) > 5 and taps.min() < 0 and taps[-1] > max(np.abs(taps[:-1]).max(), 16 * abs(taps[0]))
+    )
 
 
 def _floats(words: NDArray[Any], bits: int) -> NDArray[Any]:

@@ -16,6 +16,7 @@ from tapwright.gen.files.parsing.counts import is_mirrored
 from tapwright.gen.files.parsing.number_table import NumberTable, counts_rows
 
 _TRANSFER_FUNCTIONS = (("b", "a"), ("num", "den"), ("numerator", "denominator"))
+_FREQUENCY = re.compile(r"(?:f|freq|frequency)(?:$|[ _(\[]+[kmg]?hz)", re.IGNORECASE)
 _INDEX = re.compile(r"n|k|index|idx|tap|addr(?:ess)?", re.IGNORECASE)
 
 
@@ -71,6 +72,11 @@ def _headed(table: NumberTable, reading: Reading) -> Taps:
             return _transfer_function(
                 values[:, names.index(top)], values[:, names.index(bottom)], bottom, reading
             )
+    for heading in (heading for heading in header if len(header) > 1 and _FREQUENCY.match(heading)):
+        raise InputError(
+            f"the column {shown(heading)} makes this a response, not taps. If a column does hold taps, "
+            f"set {reading.option('column')}."
+        )
     columns = table.signal_columns()
     _take_columns(table, [index for pair in columns for index in pair], reading)
     if len(columns) > 1:
@@ -97,8 +103,8 @@ def _take_columns(table: NumberTable, taken: list[int], reading: Reading) -> Non
 def _check_index(numbers: NDArray[Any], heading: str, reading: Reading) -> None:
     for row in np.flatnonzero(np.diff(numbers) != 1)[:1]:
         raise InputError(
-            f"the column {shown(heading)} goes from {numbers[row]:g} to {numbers[row + 1]:g}. List every tap in "
-            f"order, or take a column as it stands with {reading.option('column')}.",
+            f"the column {shown(heading)} goes from {numbers[row]:g} to {numbers[row + 1]:g}. "
+            f"List every tap in order, or take a column as it stands with {reading.option('column')}.",
             f"line {sorted(reading.account.lines)[row + 1]}",
         )
 
@@ -117,7 +123,7 @@ def _rows(values: NDArray[Any], reading: Reading) -> Taps:
         and not is_mirrored(values[1])
     ):
         refuse_iir(f"its rows look like b and a; {as_sets}")
-    if rows > 3 and counts_rows(values[:, 0]):
+    if rows > 2 + (values[0, 0] == 1) and counts_rows(values[:, 0]):
         raise InputError(
             f"the first column counts the rows, and {count - 1} more have no headings. Take one with "
             f"{reading.option('column')}, or head them real and imag; {as_sets}."

@@ -129,8 +129,9 @@ class Reading:
     warnings: list[str] = field(default_factory=list)
     account: Account = field(default_factory=Account)
 
-    def option(self, name: str, value: object = "N") -> str:
+    def option(self, name: str, value: object = None) -> str:
         """How the user would set one of the fields above."""
+        value = {"lines": "FIRST-LAST", "variable": "NAME"}.get(name, "N") if value is None else value
         if self.in_spec:
             key = {"bits": "word_bits", "sets": "split"}.get(name, name)
             text = str(value).lower() if isinstance(value, bool) else str(value)

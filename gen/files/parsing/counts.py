@@ -16,15 +16,18 @@ from tapwright.gen.files.parsing.numerals import Number, Token, join_complex, pa
 from tapwright.gen.files.parsing.titles import stands_out
 
 _CELL = re.compile(r"[^\s,;\"]+")
+_WHOLE = re.compile(r"\+?0*+[1-9]\d*+(?:\.0*+|\.\d*+[eE]\+?\d++)?")  # MATLAB saves 45 as 4.5000000e+01
 _SHORT = 4  # In a list this short, the first number equals the count too often by chance.
 
 
 def without_count(text: str, account: Account, advice: str) -> str:
     """Blank a first number that counts the others, and refuse one that may. `advice` says how to decide."""
-    rows = [(line, _CELL.findall(join_complex(content))) for line, content in content_lines(text)]
-    rows = list(itertools.dropwhile(lambda row: not row[1] or parse_number(row[1][0]) is None, rows))
-    if not rows or (len(rows) > 1 and len(rows[0][1]) > 1):
+    cells = ((line, _CELL.findall(join_complex(content))) for line, content in content_lines(text))
+    numeric = itertools.dropwhile(lambda row: not row[1] or parse_number(row[1][0]) is None, cells)
+    rows = list(itertools.islice(numeric, 2))
+    if not rows or (len(rows) > 1 and len(rows[0][1]) > 1) or not _WHOLE.fullmatch(rows[0][1][0]):
         return text
+    rows += numeric
     first = Token(rows[0][1][0], rows[0][0])
     parsed = [parse_number(cell) for _, cells in rows for cell in cells]
     numbers = [

@@ -120,7 +120,7 @@ def as_array(numbers: list[Number]) -> NDArray[Any]:
 def content_lines(text: str, first_line: int = 1) -> Iterator[tuple[int, str]]:
     """The numbered lines that hold more than comments and separators."""
     for number, line in enumerate(io.StringIO(text), first_line):
-        content = _COMMENT.sub("", line).rstrip("\n")
+        content = _COMMENT.sub("", line).rstrip("\n") if line != "\n" else ""
         if content.strip(' \t,;"'):
             yield number, content
 

@@ -15,7 +15,7 @@ _KNOWN_WORD = re.compile(
 )
 _LIKE_A_NUMBER = re.compile(r"[\W_]*\d.*|.{0,2}\d?\.\d[-+.\deE]*.?|[-+.]+.?")
 # A letter and digits make a heading only in the usual ways: h0, x1, Q15.
-_STRAY_LETTER = re.compile(r"(?![abchiqsvwxy]\d$|[qsu](?:1[256]|24|3[12])$)[a-z][-+]?\d+", re.IGNORECASE)
+_NUMBERED_NAME = re.compile(r"[abchiqsvwxy]\d|[qsu](?:1[256]|24|3[12])|v\d\.\d|-{3,}", re.IGNORECASE)
 _LOOK_ALIKES = str.maketrans("oOl", "001")
 _FIX = "If it is a title, start it with #."
 
@@ -37,14 +37,18 @@ def stands_out(number: Number, rest: Sequence[Number]) -> bool:
     return (
         len(rest) > 2
         and not isinstance(number, complex)
-        and number == int(number) >= 3
+        and number >= 3
+        and number % 1 == 0
         and number > 2 * max(map(abs, rest))
         and any(other.real % 1 for other in rest)
     )
 
 
 def _is_mistyped(word: str) -> bool:
-    if _KNOWN_WORD.fullmatch(word) or re.fullmatch(r"-{3,}|v\d\.\d", word):
+    if _KNOWN_WORD.fullmatch(word) or _NUMBERED_NAME.fullmatch(word):
         return False
-    swapped = re.search(r"\d", word) and parse_number(word.translate(_LOOK_ALIKES)) is not None
-    return bool(swapped or _STRAY_LETTER.fullmatch(word) or _LIKE_A_NUMBER.fullmatch(word[:200]))
+    mended = [word[:place] + word[place + 1 :] for place in range(min(len(word), 40))]
+    mended += [word.translate(_LOOK_ALIKES)] * bool(re.search(r"\d", word))
+    return bool(_LIKE_A_NUMBER.fullmatch(word[:200])) or any(
+        parse_number(text) is not None for text in mended
+    )

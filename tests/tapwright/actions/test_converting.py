@@ -1,6 +1,8 @@
 """What `convert` writes reads back exactly, in Tapwright and in the tools that it is meant for."""
 
 import json
+import re
+import shutil
 import subprocess
 
 import numpy as np
@@ -32,8 +34,11 @@ ANY_NUMBERS = {
     "mat": ".mat",
     "c": ".h",
     "fir_ii": ".txt",
+    "vhdl": ".vhd",
+    "systemverilog": ".sv",
 }
 WORDS_ONLY = {
+    "coe_memory": ".coe",
     "intel_mif": ".mif",
     "xilinx_mif": ".mif",
     "readmemh": ".hex",
@@ -77,6 +82,46 @@ def test_a_negative_word_is_twos_complement(write):
     ]
     assert write({"real": [[-127, 5]]}, "a.mif", to="xilinx_mif").read_text() == "10000001\n00000101\n"
     assert write({"real": [[-2]]}, "a.ihex", output_bits=16).read_text() == ":02000000FFFE01\n:00000001FF\n"
+
+
+def statements(coe):
+    """A .coe by the rules of AMD's UG896: keyword = value, and all that follows a semicolon is a comment."""
+    code = "".join(re.sub(";.*", ";", line) for line in coe.splitlines() if not line.startswith(";"))
+    return [[part.strip() for part in statement.split("=")] for statement in code.split(";")[:-1]]
+
+
+def test_both_forms_of_coe_follow_their_grammar(write):
+    document = {"real": [[-127, 5]], "imag": [[0, -1]]}
+    assert statements(write(document, "a.coe").read_text()) == [["radix", "10"], ["coefdata", "-127,0,5,-1"]]
+    assert statements(write(document, "a.coe", to="coe_memory", output_bits=9).read_text()) == [
+        ["memory_initialization_radix", "2"],
+        ["memory_initialization_vector", "110000001,000000000,000000101,111111111"],
+    ]
+    # FIR Compiler's reals have at least one decimal place, and no exponent.
+    assert statements(write({"real": [[1e-7, 2.0]]}, "a.coe").read_text())[1][1] == "0.0000001,2.0"
+
+
+def test_fir_ii_has_a_bank_on_each_line(write):
+    banks = np.loadtxt(write(WORDS["sets"], "a.txt"), delimiter=",", comments="#")
+    assert banks.tolist() == WORDS["sets"]["real"]
+
+
+def test_a_mif_follows_its_grammar(write):
+    code = re.sub(r"--.*", "", write({"real": [[-2, 5]]}, "a.mif").read_text())
+    assert (
+        "".join(code.split())
+        == "DEPTH=2;WIDTH=4;ADDRESS_RADIX=UNS;DATA_RADIX=BIN;CONTENTBEGIN0:1110;1:0101;END;"
+    )
+
+
+@pytest.mark.regress
+@pytest.mark.skipif(not shutil.which("objcopy"), reason="needs binutils")
+def test_objcopy_reads_intel_hex(write, tmp_path):
+    # At one byte a word, Quartus's word addresses are the byte addresses of other tools.
+    words = (np.arange(65540) % 251 - 125).astype(np.int8)
+    write({"real": [words.tolist()]}, "a.ihex")
+    run("objcopy", "-I", "ihex", "-O", "binary", "a.ihex", "a.bin", cwd=tmp_path)
+    assert (tmp_path / "a.bin").read_bytes() == words.tobytes()
 
 
 def test_scipy_and_numpy_read_what_is_written(write):

@@ -168,11 +168,25 @@ def test_the_vhdl_template_fits_the_component(bundle):
 def test_every_stages_coefficient_files_read_back(bundle, chain):
     for suffix, stage in zip(("", "_burst", "_mti"), chain.filters, strict=True):
         fixed = stage.coefficients
-        for ending in (".coe", ".mif", ".hex", ".h", ".mat", ".csv", ".json", ".npy", "_xilinx.mif"):
-            told = Reading(sets=fixed.sets, complex=fixed.format.complex) if "xilinx" in ending else None
+        flat = ("_xilinx.mif", ".ihex")
+        stamped = (
+            ".coe",
+            "_memory.coe",
+            ".mif",
+            ".hex",
+            ".mem",
+            "_fir_ii.txt",
+            ".h",
+            ".mat",
+            "_pkg.vhd",
+            "_pkg.sv",
+        )
+        for ending in (*stamped, *flat, ".csv", ".json", ".npy"):
+            assert f"NAME{ending} " in (bundle / "coefficients/README.txt").read_text()
+            told = Reading(sets=fixed.sets, complex=fixed.format.complex) if ending in flat else None
             taps, _ = read_taps(bundle / f"coefficients/no{suffix}{ending}", told)
             assert taps.parts.tolist() == fixed.words.tolist()
-            if ending in (".coe", ".mif", ".hex", ".h", ".mat"):
+            if ending in stamped:
                 assert (taps.bits, taps.fraction_bits) == (fixed.bits, fixed.fraction_bits)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from dataclasses import dataclass, field
 
@@ -18,7 +19,8 @@ _ELEMENT = re.compile(
 )
 _SETTING = re.compile(
     r"gain|mode|bank|dest|rate|freq|band|ripple|atten|weight|cutoff|type|window|version|date|time|bits|width|scal"
-    r"|format|order|length|count|number|decim|interp|delay|shift|^(?:f[a-z]{0,4}\d?|n_?(?:taps)?|num_?(?:taps|coef\w*))$",
+    r"|format|order|length|count|number|decim|interp|delay|shift|radix|symmetr"
+    r"|^sum$|^(?:f[a-z]{0,4}\d?|n_?(?:taps)?|num_?(?:taps|coef\w*))$",
     re.IGNORECASE,
 )
 _COUNT = re.compile(r"(?:n|num|number of|no\.? of|filter)?[ _]?(?:taps|coef\w*|length)", re.IGNORECASE)
@@ -42,9 +44,10 @@ class Section:
 
 
 def sections(lines: list[tuple[int, str]], reading: Reading) -> tuple[list[Section], list[Token]]:
-    """The file's lists, and the settings that state a number of taps. Titles stay with the list below them."""
+    """The file's lists, and the settings that state a number of taps. A title stays with its list."""
     families = _families(lines)
     listed = {element.line for family in families for element in family.elements}
+    first_listed = min(listed, default=math.inf)
     found, counts = [Section()], []
     numbered = False  # whether the last section has numbers yet
     for place, (line, content) in enumerate(lines):
@@ -54,13 +57,12 @@ def sections(lines: list[tuple[int, str]], reading: Reading) -> tuple[list[Secti
         label = _LABEL.fullmatch(content) or _ROW_LABEL.fullmatch(content)
         below = lines[place + 1] if place + 1 < len(lines) else (0, "")
         adjoins = below[0] == line + 1 and bool(_STARTS_A_NUMBER.match(below[1]))
-        kind = (
-            _kind(label[1], label[2], adjoins, numbered or line > min(listed, default=line)) if label else ""
-        )
+        kind = _kind(label[1], label[2], adjoins, numbered or line > first_listed) if label else ""
         if _PROMPT.match(content):
             reading.account.pass_over([line], "a prompt")
         elif label and kind == "setting":
             reading.account.pass_over([line], "a setting")
+            _heed(label[1].lower(), label[2].strip(" \t,;").lower(), line, reading)
             if _COUNT.fullmatch(label[1]) and re.fullmatch(r"\s*\d{1,9}[\s,;]*", label[2]):
                 counts.append(Token(label[2].strip(" \t,;"), line))
             if numbered:
@@ -81,12 +83,27 @@ def sections(lines: list[tuple[int, str]], reading: Reading) -> tuple[list[Secti
         found[-1].lines |= trailer.lines
     if families and len(found) == 1 and not numbered:
         for line, content in found.pop().lines.items():
-            if line > min(listed) or (line == min(listed) - 1 and re.search(r"\d", content)):
+            if line > first_listed or (line == first_listed - 1 and re.search(r"\d", content)):
                 raise Token(content.strip(), line).fault(
                     "is not an index and its tap, as the other lines are."
                 )
             reading.account.pass_over([line], "a title")
     return found + families, counts
+
+
+def _heed(name: str, value: str, line: int, reading: Reading) -> None:
+    """Follow a setting that changes what the numbers mean, or say that it is not followed."""
+    radixes = {"2": 2, "bin": 2, "8": 8, "oct": 8, "10": 10, "dec": 10, "16": 16, "hex": 16}
+    if "radix" in name or ("format" in name and value[:3] in ("hex", "bin")):
+        if value[:3] not in radixes:
+            raise Token(value, line).fault("is not a radix. Give 2, 8, 10 or 16.")
+        reading.radix = reading.radix or radixes[value[:3]]
+    elif re.search("gain|scal|shift", name):
+        reading.notes.append(f"The {name} on line {line} is not applied.")
+    elif "symmetr" in name and not re.match("no|false|0|asym", value):
+        reading.warnings.append(
+            f"Line {line} states a symmetry. The taps were read as listed, and not mirrored."
+        )
 
 
 def _kind(name: str, value: str, adjoins: bool, after_data: bool) -> str:
@@ -103,7 +120,7 @@ def _kind(name: str, value: str, adjoins: bool, after_data: bool) -> str:
     if of_taps and not (known and whole and numbers == 1):
         if _OPENS.match(value) or numbers > 1 or (numbers and value.rstrip().endswith(",")):
             return "list"
-        if _STARTS_A_NUMBER.match(value) and not whole:
+        if not whole and (_STARTS_A_NUMBER.match(value) or (len(cells) == 1 and re.search(r"\d", value))):
             return "list"
         if whole and len(cells) == 1:
             return "setting" if _COUNT.fullmatch(name) else "list" if not adjoins else ""

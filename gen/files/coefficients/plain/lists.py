@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from tapwright.gen import limits
 from tapwright.gen.errors import InputError
 from tapwright.gen.files.coefficients.candidates import Candidate, choose, names_taps
 from tapwright.gen.files.coefficients.elements import Element, in_order
@@ -21,6 +22,10 @@ from tapwright.gen.files.parsing.number_table import NumberTable, counts_rows, t
 from tapwright.gen.files.parsing.numerals import Token, tokens, without_comments
 
 _FRACTION = re.compile(r"(?<![\w./-])([-+]?\d{1,18}(?:\.\d*+)?) ?/ ?([1-9]\d{0,17}(?:\.0*+)?)(?![\w./])")
+_NAMED_BESIDE = re.compile(
+    r"\s*+([-+.\w]++)\s*+(?://|/\*|[#%]).{0,40}?\b(?:number of|length|order|rate|bits|gain|shift|scal)",
+    re.IGNORECASE,
+)
 _COMMENT = r"#(?![A-Z/0]+[!?]|N/A)|//|(?m:^[ \t]*+%)|(?<=[\s;,\]])%"
 
 
@@ -28,6 +33,8 @@ def read_list(text: str, reading: Reading, words: bool = False) -> Taps:
     """Read decimal taps. With `words`, a list may also turn out to be hex or binary."""
     code = without_comments(text, line=_COMMENT, block=("/*", "*/"))
     found, counts = sections(list(content_lines(code)), reading)
+    if len(found) * code.count("\n") > limits.MAX_SOURCE_NUMBERS:
+        raise InputError(f"it has {len(found)} long lists. Take one with {reading.option('lines')}.")
     try:
         if len(found) == 1 and not (reading.variable and found[0].name):
             taps = _section_taps(found[0], words, reading)
@@ -37,13 +44,14 @@ def read_list(text: str, reading: Reading, words: bool = False) -> Taps:
         if error.key and re.search(
             r"is not an? (number|\w+ word)\.$|start it with #|outside the", error.problem
         ):
-            error.problem += f" To read only some lines, set {reading.option('lines', 'FIRST-LAST')}."
+            error.problem += f" To read only some lines, set {reading.option('lines')}."
         raise
+    _check_remarks(text, reading)
     for count in counts if len(found) == 1 and not reading.lines else ():
         if int(count.text) not in (taps.parts.shape[1], taps.parts.size, taps.parts.size / 2):
             raise count.fault(
                 f"is given as the number of taps, but there are {taps.parts.shape[1]}. If the file is whole, "
-                f"choose the taps with {reading.option('lines', 'FIRST-LAST')}."
+                f"choose the taps with {reading.option('lines')}."
             )
     return taps
 
@@ -68,6 +76,20 @@ def write_csv(taps: Taps) -> str:
 def write_fir_ii(taps: Taps) -> str:
     banks = taps.parts.reshape(len(taps.parts), -1).tolist()
     return taps.comment("#") + "".join(", ".join(map(str, bank)) + "\n" for bank in banks)
+
+
+def _check_remarks(text: str, reading: Reading) -> None:
+    """Some tools write their settings as numbers above the taps, and name each in a comment beside it."""
+    lines, taken = text.split("\n"), reading.account.lines
+    first = _NAMED_BESIDE.match(lines[min(taken) - 1])
+    if (
+        first
+        and not reading.lines
+        and 2 * sum(bool(_NAMED_BESIDE.match(lines[line - 1])) for line in taken) <= len(taken)
+    ):
+        raise Token(first[1], min(taken)).fault(
+            f"is a setting, by the comment beside it. Choose the taps with {reading.option('lines')}."
+        )
 
 
 def _candidate(section: Section, words: bool, reading: Reading) -> Candidate:
@@ -97,7 +119,7 @@ def _section_taps(section: Section, words: bool, reading: Reading) -> Taps:
     if printed.is_bracketed(text):
         return printed.read_brackets(text, reading)
     if not (reading.lines or reading.stamped):
-        advice = f"Say which lines hold the taps with {reading.option('lines', 'FIRST-LAST')}."
+        advice = f"Say which lines hold the taps with {reading.option('lines')}."
         text = without_count(text, reading.account, advice)
     return _table(text, reading)
 
@@ -129,6 +151,7 @@ def _table(text: str, reading: Reading) -> Taps:
             "the only column of decimal numbers counts the rows. Put the taps in a column of their own."
         )
     _check_heading(table, reading)
+    _check_blocks(table, reading)
     commas = [
         content.rstrip().endswith(",") for line, content in content_lines(text) if line in table.account.lines
     ]
@@ -157,8 +180,24 @@ def _check_heading(table: NumberTable, reading: Reading) -> None:
         )
 
 
+def _check_blocks(table: NumberTable, reading: Reading) -> None:
+    """A gap in a column is only layout, unless a whole filter ends there or a denominator starts."""
+    lines, numbers = sorted(table.account.lines), table.values[:, 0]
+    gaps = np.flatnonzero(np.diff(lines) > np.diff(lines).min(initial=1 << 30)) + 1
+    if table.values.shape != (len(lines), 1) or not len(gaps) or gaps[0] < 3 or reading.sets or reading.lines:
+        return
+    first = numbers[: gaps[0]]
+    denominator = len(gaps) == 1 and numbers[gaps[0]] == 1 and np.abs(first).max() < 1
+    if (denominator or (is_mirrored(first) and len(set(first)) > 1)) and not is_mirrored(numbers):
+        raise InputError(
+            f"a second list seems to start here. Take one with {reading.option('lines')}, "
+            f"or say how many sets there are with {reading.option('sets')}.",
+            f"line {lines[gaps[0]]}",
+        )
+
+
 def _wrapped_list(text: str, error: RaggedError, reading: Reading) -> Taps:
-    """Rows of several lengths are one list if commas join them, or if they fill the width and are mirrored."""
+    """Rows of several lengths are one list if commas join them, or if they are mirrored as a whole."""
     lines = list(content_lines(text))
     while len(lines) > 1 and not re.search(r"(?:^|[\s,])[-+]?\.?\d", lines[0][1]):
         reading.account.pass_over([lines.pop(0)[0]], "a title")

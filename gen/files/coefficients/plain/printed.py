@@ -87,7 +87,7 @@ def read_display(text: str, reading: Reading) -> Taps:
 
 
 def read_brackets(text: str, reading: Reading) -> Taps:
-    """Read a list in brackets. Rows end at a semicolon or an inner bracket; a line break only continues one."""
+    """Read a list in brackets. Rows end at a semicolon or an inner bracket, but not at a line break."""
     refuse_elision(text)
     start = _OPENING.search(text)
     assert start
@@ -129,7 +129,7 @@ def read_brackets(text: str, reading: Reading) -> Taps:
 
 
 def read_octave(text: str, reading: Reading) -> Taps:
-    """Read what Octave's ``save`` writes by default: each variable's name, type and shape, then its numbers."""
+    """Read Octave's text format, which gives each variable's name, type and shape above its numbers."""
     head, *variables = re.split(r"(?m)^(?=[#%] name: )", text)
     for line, content in content_lines(head):
         raise Token(content.strip(), line).fault("belongs to no variable.")

@@ -10,8 +10,6 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, ClassVar
 
-import numpy as np
-
 from tapwright.gen.errors import InputError
 from tapwright.gen.files.coefficients.candidates import Candidate, check_array_count, choose, names_taps
 from tapwright.gen.files.coefficients.elements import Element, in_order
@@ -20,7 +18,6 @@ from tapwright.gen.files.coefficients.source.lexemes import Code, Lexeme, lines_
 from tapwright.gen.files.coefficients.source.words import Type, Word, typed_taps
 from tapwright.gen.files.coefficients.tap_file import Reading, Taps
 from tapwright.gen.files.coefficients.vendors.matlab import read_description, stated_length
-from tapwright.gen.files.parsing.counts import is_mirrored
 from tapwright.gen.files.parsing.numerals import check_count
 
 _NUMBERED = re.compile(r"(.*\D)(\d{1,6})")
@@ -115,7 +112,7 @@ class Program(Evaluator):
         """Record an array, whose nested lists of numbers `rows` works out."""
 
         def read(reading: Reading) -> Taps:
-            return self._taps(rows(reading), type, reading)
+            return typed_taps(rows(reading), type, self.TRUNCATES, reading)
 
         self._arrays.append(Candidate.of(name, self.reading, read, lines_of(code)))
         check_array_count(len(self._arrays))
@@ -136,7 +133,7 @@ class Program(Evaluator):
                     raise part[0].fault(f"is not {widths[0]} bits wide, as the first word is.")
             if reading.reverse is None and values != values[::-1]:
                 raise InputError(
-                    "the words make one long vector, which does not say where tap 0 is. For the last word, set "
+                    "the words make one vector, which does not say where tap 0 is. For the last word, set "
                     f"{reading.option('reverse', True)}; for the first, {reading.option('reverse', False)}."
                 )
             return values
@@ -144,13 +141,13 @@ class Program(Evaluator):
         self.add_array(name, Type(bits=widths[0]), code, rows)
         return True
 
-    def add_stray(self, code: Code) -> None:
-        """Numbers outside any declaration may be taps that a slip has cut off, so they are never passed over."""
+    def refuse_stray(self, code: Code) -> None:
+        """Refuse numbers outside any declaration, which may be taps that a slip has cut off."""
         if code and (
             code[0].kind == "number" or (code[0].text in "+-," and code[1:] and code[1].kind == "number")
         ):
             raise code[0].fault(
-                f"is outside any array. To read only some lines, set {self.reading.option('lines', 'FIRST-LAST')}."
+                f"is outside any array. To read only some lines, set {self.reading.option('lines')}."
             )
 
     def arranged(
@@ -160,7 +157,7 @@ class Program(Evaluator):
         default: Any,
         reading: Reading,
     ) -> list[Any]:
-        """Order an aggregate's values by rising index. Each has its indexes, or else the next one in `span`."""
+        """Order an aggregate's values by rising index. Each has its indexes, or else the next one."""
         if span is not None:
             check_count(abs(span.stop - span.start))
             self.spend(len(span))
@@ -227,17 +224,7 @@ class Program(Evaluator):
             )
         values = in_order(table.elements, reading, span, table.default)
         self.spend(len(values))
-        return self._taps(values, replace(table.type, spans=()), reading)
-
-    def _taps(self, rows: list[Any], type: Type, reading: Reading) -> Taps:
-        taps = typed_taps(rows, type, self.TRUNCATES, reading)
-        sizes = np.abs(taps.parts[0, :, 0].astype(float))
-        rises = len(sizes) > 5 and sizes[-1] > sizes[:-1].max() and sizes[-1] > 16 * sizes[0]
-        if rises and len(taps.parts) == 1 and not reading.stamped and not is_mirrored(sizes):
-            reading.warnings.append(
-                "The last tap is the largest. If these are half of a symmetric filter, list all."
-            )
-        return taps
+        return typed_taps(values, replace(table.type, spans=()), self.TRUNCATES, reading)
 
 
 def _holds_constants(table: Table) -> bool:

@@ -15,7 +15,6 @@ from tapwright.gen.errors import InputError
 from tapwright.gen.files.coefficients.source.lexemes import Code, Lexeme, check_depth, split
 
 MOST_BITS = 256  # of a whole number on the way to a tap
-LOST_COMMA = "may start the next number or be arithmetic. Put a comma before it, or a space after it."
 
 
 def round_away(number: float) -> int:
@@ -111,7 +110,7 @@ def unknown(name: Lexeme) -> InputError:
 
 
 class Budget:
-    """Counts the numbers that ranges, repeats and arithmetic make, since a short file could ask for any amount."""
+    """Counts the numbers that ranges, repeats and arithmetic make, since a short file can ask for many."""
 
     _spent = 0
 
@@ -122,7 +121,7 @@ class Budget:
 
 
 class Evaluator(Budget, ABC):
-    """A parser by precedence climbing that gives each expression's value. A language supplies its operands."""
+    """Gives an expression's value, by precedence climbing. Each language supplies its operands."""
 
     BINARY: ClassVar[Mapping[str, int]]
     UNARY: ClassVar[Mapping[str, int]]  # a prefix takes in all the operators that are tighter than this
@@ -153,9 +152,13 @@ class Evaluator(Budget, ABC):
 
     def item(self, code: Code, near: Lexeme) -> Any:
         """The value of one item of a list, where ``1 -2`` is more likely two items than a difference."""
-        if len(code) in (3, 4) and code[-2].text in "+-" and code[-2].spaced and not code[-1].spaced:
-            if code[-3].kind == code[-1].kind == "number" and code[-1].text[-1] not in "ij":
-                raise code[-2].fault(LOST_COMMA)
+        sums = [part.kind if part.kind == "number" else part.text.replace("+", "-") for part in code[:5]]
+        tight = sums == ["number", "-", "number"] and code[1].spaced and not code[2].spaced
+        # A formatter that meets a lost comma puts a space after the sign too.
+        if (tight or sums == ["-", "number", "-", "number"]) and code[-1].text[-1] not in "ij":
+            raise code[-2].fault(
+                "may start the next number. Put a comma before it, or the sum in parentheses."
+            )
         return self.value(code, near)
 
     def whole(self, code: Code, near: Lexeme) -> int:

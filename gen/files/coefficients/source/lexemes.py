@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -32,12 +33,13 @@ Code = Sequence[Lexeme]
 
 
 def grammar(**kinds: str) -> re.Pattern[str]:
-    """Join a language's patterns, which are tried in order. `skip` is for comments, and `unended` for a fault."""
+    """Join a language's patterns, which are tried in order. Comments are `skip`, or else `unended`."""
     kinds = {"newline": r"\n", **kinds, "sign": kinds.get("sign", "") + r"|\S"}
     return re.compile("|".join(f"(?P<{kind}>{pattern})" for kind, pattern in kinds.items()), re.MULTILINE)
 
 
 def lex(text: str, language: re.Pattern[str]) -> list[Lexeme]:
+    check_size(text)
     lexemes: list[Lexeme] = []
     line, end = 1, 0
     for found in language.finditer(text):
@@ -47,15 +49,20 @@ def lex(text: str, language: re.Pattern[str]) -> list[Lexeme]:
         if kind != "skip":
             lexemes.append(Lexeme(kind, piece, line, found.start() > end or text[end - 1] == "\n"))
             end = found.end()
-            check_tokens(len(lexemes))
         line += piece.count("\n")
     return lexemes
+
+
+def check_size(text: str) -> None:
+    """Count the tokens roughly, comments and all, so that too long a file is refused before any work."""
+    pieces = itertools.islice(re.finditer(r"[\w.']++|\S|\n", text), limits.MAX_SOURCE_TOKENS + 1)
+    check_tokens(sum(1 for _ in pieces))
 
 
 def check_tokens(count: int) -> None:
     if count > limits.MAX_SOURCE_TOKENS:
         raise InputError(
-            f"more than {limits.MAX_SOURCE_TOKENS} tokens of source code. Put the taps in a file of their own."
+            f"more than {limits.MAX_SOURCE_TOKENS} tokens of code. Put the taps in a file of their own."
         )
 
 

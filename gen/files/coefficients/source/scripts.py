@@ -30,6 +30,7 @@ _ANALYSES = re.compile(
     r"freqz|i?fft|l?filter|filtfilt|upfirdn|grpdelay|group_delay|plot|stem|figure|subplots?|fvtool|len|length|numel"
     r"|size|f?open|sprintf|linspace"
 )
+_FILTERS = re.compile(r"fi[lr]|pass|half|rrc|hilb|^(?:[lhb]p|[bh])f?(?:\d|_|$)|^(?:ans|_)$", re.IGNORECASE)
 
 
 @dataclass
@@ -67,7 +68,7 @@ class Script:
         has_list: bool,
         conditional: bool,
     ) -> None:
-        """Set a variable. `mentions` are the names in its expression, and `has_list` says that it lists numbers."""
+        """Set a variable. Its expression `mentions` these names, and `has_list` if it lists numbers."""
         replaced = self._latest.get(name.text) if name.text in mentions else None
         try:
             if replaced and conditional:
@@ -113,7 +114,21 @@ class Script:
             ]
         check_array_count(len(chosen))
         found = [Candidate.of(each.name, reading, partial(read, each.value), each.lines) for each in chosen]
-        return choose(found, reading)
+        taps = choose(found, reading)
+        # A script's only list may well be of frequencies, if the script goes on to use it.
+        name = reading.account.part.partition(" ")[0].partition("@")[0]
+        uses = len(re.findall(rf"(?<![\w.]){re.escape(name)}\b", text))
+        filters = re.search(rf"(?:filter|freqz|conv\w*|fvtool)\(\s*{re.escape(name)}\b", text)
+        if (
+            reading.variable is None
+            and uses > 1
+            and not (names_taps(name) or _FILTERS.search(name) or filters)
+        ):
+            raise InputError(
+                f"its only list is {name}, which may not be taps. "
+                f"If it is, set {reading.option('variable', name)}."
+            )
+        return taps
 
 
 @contextmanager

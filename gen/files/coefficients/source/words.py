@@ -147,11 +147,12 @@ def _stored(numbers: list[int], type: Type, line: int, reading: Reading) -> tupl
         stored.append(value)
     if not type.bits and widest and not type.whole and not reading.bits:
         reading.notes.append(
-            f"The file does not give the array's type. Its words were read as {bits} bits wide, as the widest "
+            f"The array's type is not in the file. Its words were read at {bits} bits, as the widest "
             f"is written; {reading.option('bits')} overrides this."
         )
     if not signed and min(stored) < 0:
         reading.notes.append(
-            f"Hex and binary words were read as two's complement; {reading.option('unsigned', True)} keeps them positive."
+            f"Hex and binary words were read as two's complement; "
+            f"{reading.option('unsigned', True)} keeps them positive."
         )
     return stored, None if reading.stamped else bits

@@ -131,7 +131,7 @@ def _follows_on(
     segment: str, statement: re.Match[str] | None, keyword: str, closed: bool, first: str
 ) -> bool:
     """Whether what comes after a semicolon is more of the file, rather than a comment."""
-    if not first.strip():
+    if not first.strip() or first.rstrip().endswith(","):
         return False
     if statement:
         return statement[1].lower() in _VECTORS + _RADIXES + _WIDTHS and (

@@ -58,8 +58,8 @@ def read_pfilt(text: str, reading: Reading) -> Taps:
     if reading.column is None and len(columns) > 1 and reading.complex is None:
         raise InputError(
             f"its {len(columns)} columns are the filters of the chip's I and Q paths. Take one with "
-            f"{reading.option('column')}, all as sets with {reading.option('complex', False)}, or pairs as real "
-            f"and imaginary parts with {reading.option('complex', True)}."
+            f"{reading.option('column')}, all as sets with {reading.option('complex', False)}, "
+            f"or pairs as real and imaginary parts with {reading.option('complex', True)}."
         )
     if reading.column is not None:
         taken = chosen_column(reading.column, ("i", "q") if len(columns) == 2 else (), len(columns))

@@ -45,7 +45,7 @@ def test_each_case_gives_its_taps_or_names_the_option(case, tmp_path):
             "radio_profile.txt",
             "4 taps from rx on lines 5 to 8; lines 1 to 4, 9 to 11 are settings or other lists.",
         ),
-        ("b_and_a.npz", "3 taps from ba."),
+        ("b_and_a.npz", "3 taps from ba; not read: N."),
     ],
 )
 def test_convert_and_a_design_say_what_was_taken_and_passed_over(name, said, tmp_path):

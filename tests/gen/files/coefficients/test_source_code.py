@@ -106,6 +106,9 @@ def test_vhdl_means_what_ghdl_makes_of_it(tmp_path):
 
 
 READ = [
+    ("(short)(32768 * -0.25),\n(short)(32768 * 0.5)\n", {}, [[-8192, 16384]]),
+    ("fir #(.N(3), .H('{1, 2, 1})) f (.clk(clk));", {}, [[1, 2, 1]]),
+    ("library ieee;\nf : fir generic map (n => 3, h => (1, 2, 1)) port map (clk => clk);", {}, [[1, 2, 1]]),
     ("#define TAPS {-3, 19, 32, 19, -3}\n#define N 5\n", {}, [H]),
     ("#define H0 -3\n#define H1 19\n#define H2 32\n#define H3 H1\n#define H4 (H0)\n", {}, [H]),
     ("c[0] = -3;\nc[1] = 19;\nc[2] = 32;\nc[3] = c[1];\nc[4] = c[0];\n", {}, [H]),
@@ -207,6 +210,8 @@ def test_what_the_code_means(content, options, expected):
 REFUSED = [
     ("int h[] = {1, 2,\n 3 4};", "line 2: '4'.*missing comma"),
     ("int h[] = {1, 2\n -3, 4};", "line 2: '-'.*comma"),
+    ("int h[] = {-15 - 79, 4};", "line 1: '-'.*comma"),
+    ("import os\nfreqs = [100, 200]\nprint(freqs)", "may not be taps.*--variable freqs"),
     ("int h[] = {1,,2};", "comma too many"),
     ("int h[2] = {1, 2, 3};", "'3' is past the array's 2"),
     ("int h[] = {1, 2};\n3, 4;", "line 2.*outside any array"),
@@ -290,7 +295,8 @@ DOUBLING = "".join(f"#define M{k + 1} M{k} M{k}\n" for k in range(40))
         ("int h[1 << 40] = {1, 2};", "limit"),
         ("int h[] = {1 << 99999999999, 2};", "no finite number"),
         ("constant h : integer_vector(0 to 2 ** 40) := (others => 1);", "limit"),
-        ("localparam int h [2] = '{99999999999{8'd1}};", "more than 4194304 numbers"),
+        ("localparam int h [2] = '{99999999999{8'd1}};", "limit"),
+        ("x = ones(1, 200000);\n" + "x = x + x;\n" * 20 + "h = x;", "more than 4194304 numbers"),
         ("h = 1:1e12;", "limit"),
         ("h = ones(1, 1e5) + ones(1e5, 1);", "limit"),
         ("import os\nh = [1, 2] * 10 ** 12", "limit"),

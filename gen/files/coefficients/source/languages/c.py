@@ -27,6 +27,7 @@ from tapwright.gen.files.coefficients.source.lexemes import (
     find,
     grammar,
     lex,
+    lines_of,
     nested,
     split,
     walk,
@@ -69,7 +70,12 @@ class _Single(float):
 def read_c(text: str, reading: Reading) -> Taps:
     program = _C(reading)
     macros = Preprocessor("", lambda code: program.value(code, code[0]))
-    program.block(nested(macros.run(lex(text, _GRAMMAR))))
+    code = nested(macros.run(lex(text, _GRAMMAR)))
+    # A file may be just the inside of a pair of braces, for another to include.
+    if find(code, ";", "=", "{") is None and find(code, ",") is not None:
+        program.bare("the list", code)
+    else:
+        program.block(code)
     for macro in macros.defined:
         program.macro(macro, macros)
     return program.taps(text)
@@ -116,10 +122,15 @@ class _C(Program):
         if find(body, ",") is None:
             self.define(macro.name, body, Type())
         elif not macro.used:
-            self._initialiser(macro.name.text, Type((None,)), _braced(body, macro), macro.name)
+            self.bare(macro.name.text, body)
+
+    def bare(self, name: str, code: Code) -> None:
+        """Record a list that no declaration holds."""
+        braces = Lexeme("sign", "{", code[0].line, inner=code, last_line=max(lines_of(code)))
+        self._initialiser(name, Type((None,)), [braces], braces)
 
     def _statement(self, statement: list[Lexeme]) -> None:
-        self.add_stray(statement)
+        self.refuse_stray(statement)
         while statement and statement[0].text in _STARTS:
             statement = statement[1 + (statement[0].text in ("if", "for", "while")) :]
         tagged = find(statement[-3:], *_RECORDS) is not None and find(statement, "=", "[") is None
@@ -128,7 +139,7 @@ class _C(Program):
             return
         base: Type | None = None
         for declarator in split(statement, ","):
-            self.add_stray(declarator)
+            self.refuse_stray(declarator)
             sign = find(declarator, "=", *_CHANGES)
             if sign is None and declarator and declarator[-1].text == "{":
                 left, right = declarator[:-1], declarator[-1:]
@@ -146,7 +157,8 @@ class _C(Program):
             for place, part in enumerate(left)
             if part.kind == "name" and not (left[place + 1 : place + 2] and left[place + 1].text == "(")
         ]
-        ahead = [name for name in names if name[0] < (find(left, "[") or 0)]
+        bracket = find(left, "[") or 0
+        ahead = [name for name in names if name[0] < bracket]
         names = ahead if ahead and self._type([ahead[-1][1].text]) == Type() else names
         if not names:
             return base
@@ -185,7 +197,7 @@ class _C(Program):
             code = code[1:]
         braces = code[0]
         entries = [entry for entry in split(braces.inner, ",") if entry]
-        leaves = [part for part in walk(code) if part.kind == "number"]
+        leaves = [part for part in walk(code) if part.kind in ("number", "choice")]
         members = [entry for entry in entries if entry[0].text == "." and not _is_part(entry)]
         mixed = len({entry[-1].text == "{" for entry in entries}) > 1 and not type.spans
         inner = [split(entry[-1].inner, ",") for entry in entries if entry[-1].text == "{"]
@@ -393,7 +405,3 @@ def _is_part(entry: Code) -> bool:
 def _record(body: Lexeme) -> Type:
     names = [piece[-1].text.lower() for piece in split(body.inner, ";", ",") if piece]
     return Type(complex=names in PART_NAMES, record=True)
-
-
-def _braced(body: Code, macro: Macro) -> Code:
-    return [Lexeme("sign", "{", macro.name.line, inner=body, last_line=macro.body[-1].line)]

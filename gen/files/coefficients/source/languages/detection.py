@@ -27,13 +27,15 @@ _COMPILED = {
         r"(?i:\bwhen\s[^;\n]{1,80}=>)|\w ?\(\d++\)\s*+(?:<=|:=)|<=\s*+[xX]?\"\w++\"",
     ),
     "verilog": (
-        r"^[ \t]*+(?:`define\s|module\s++\w++\s*+[(#;]|(?:assign|localparam|parameter)\s[^;=]{1,200}=[^;]{1,400}[;,])",
+        r"^[ \t]*+(?:`define\s|module\s++\w++\s*+[(#;])",
+        r"^[ \t]*+(?:(?:assign|localparam|parameter)\s[^;=]{1,200}=[^;]{1,400}[;,])",
         r"'\{(?!'[^{01])\s*+[-\w'{`$(]|\d'[sS]?[dD]\d|[-={]\s*+\d++'[sS]?[hHbB]\w|\d'[sS][hHbB]\w|\bendcase\b",
         r"\] *+<=[^;\n]{1,80};",
     ),
     "c": (
         r"\][^=;{}\[\n]{0,60}=\s*+(?:new\s[\w\[\] ]{1,40})?\{|[\w>*] ++\*?\w++\s*+=\s*+\{",
         r"[\]>] ?\w*+\s*+\{\s*+[-+.\d{]|^[ \t]*+#[ \t]*+define\s|\]\s*+=\s*+\w++\s*+;",
+        r"^[ \t]*+\((?:short|int|float|double|\w{1,12}_t)\) *+[-(.\d]|\d ?\* ?-?\d*+\.\d++\)?,[ \t]*+$",
         rf"^[ \t]*+{_NAME}\[ *+\d++ *+\] *+=[^=;\n]++;",
     ),
 }
@@ -44,7 +46,7 @@ _PYTHON = re.compile(
     re.MULTILINE,
 )
 _ASSIGNS_A_LIST = re.compile(
-    rf"^[ \t]*+(?:{_NAME}[ \t]*+=[^\n=\[]{{0,80}}(?:\[|[(:].{{0,400}};)|\w++\(\d++\) *+=.*;)", re.MULTILINE
+    rf"^[ \t]*+(?:{_NAME}[ \t]*+=[^\n=\[]{{0,80}}(?:\[|[(:].{{0,400}};)|\w++\( *+\d++\) *+=.*;)", re.MULTILINE
 )
 _PRINTED = re.compile(rf"^[ \t]*+{_NAME}[ \t]*+=|array\(|shape=|dtype=\w++", re.MULTILINE)
 _ONLY_IN_MATLAB = re.compile(r"[\d.][ \t]++[-+]?\.?\d|[;'^]|\.\.\.|\di\b")

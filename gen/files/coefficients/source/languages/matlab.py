@@ -32,7 +32,8 @@ from tapwright.gen.files.coefficients.tap_file import Reading, Taps
 from tapwright.gen.files.parsing.numerals import ELIDED, Token
 
 _GRAMMAR = grammar(
-    skip=r"^[ \t]*+[%#]\{[ \t]*+\n(?s:.*?)(?:^[ \t]*+[%#]\}|\Z)|[%#].*|//.*|\.\.\.(?![ \t,]*+[-+]?\.?\d).*\s*+",
+    skip=r"^[ \t]*+[%#]\{[ \t]*+\n(?s:.*?)(?:^[ \t]*+[%#]\}|\Z)"
+    r"|[%#].*|//.*|\.\.\.(?![ \t,]*+[-+]?\.?\d).*\s*+",
     number=r"(?:\d++(?:\.(?![*/^']|\.\.))?+\d*+|\.\d++)(?:[eEdD][-+]?\d++)?+(?:\w|\.\d)*+",
     name=r"[^\W\d]\w*+(?:\.[^\W\d]\w*+)*+",
     string=r"""(?<![\w)\]}.'])'(?:[^'\n]|'')*+'?|"[^"\n]*+"?""",
@@ -126,7 +127,7 @@ class _Matlab(Evaluator):
             return
         first, sign = code[0], find(code, "=", "+=", "-=", "*=", "/=")
         if first.kind == "number" or first.text in ("+", "-"):
-            option = self._reading.option("lines", "FIRST-LAST")
+            option = self._reading.option("lines")
             raise first.fault(f"is outside any array. To read only some lines, set {option}.")
         if re.fullmatch("end(if|for|while|switch|_try_catch)?|until", first.text):
             self._branches = max(0, self._branches - 1)
@@ -162,7 +163,7 @@ class _Matlab(Evaluator):
             before = self.variables.value(name) if name.text in self.variables else np.zeros((1, 0))
             places = self._places(target[1], before.size)
             size = checked_size((max(before.size, places.max() + 1),))
-            self.spend(size)
+            self.spend(size // 128)  # a copy costs far less than arithmetic
             after = np.zeros(
                 size, np.result_type(before, value) if before.dtype.kind in "fc" else before.dtype
             )
@@ -268,7 +269,7 @@ class _Matlab(Evaluator):
 
 
 def _elements(code: Code) -> list[list[list[Lexeme]]]:
-    """Split a matrix's row into lines, and those into elements. ``1 -2`` is two elements, and ``1 - 2`` one."""
+    """Split a matrix's row into lines, and those into elements. ``1 -2`` is two, and ``1 - 2`` is one."""
     lines: list[list[list[Lexeme]]] = [[]]
     after_comma = False
     for place, part in enumerate(code):

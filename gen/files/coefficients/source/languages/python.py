@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import ast
-import itertools
 import math
 import operator
 import re
@@ -17,8 +16,8 @@ import numpy as np
 
 from tapwright.gen import limits
 from tapwright.gen.errors import InputError
-from tapwright.gen.files.coefficients.source.expressions import LOST_COMMA, MOST_BITS, Budget, unknown
-from tapwright.gen.files.coefficients.source.lexemes import Lexeme, check_depth, check_tokens
+from tapwright.gen.files.coefficients.source.expressions import MOST_BITS, Budget, unknown
+from tapwright.gen.files.coefficients.source.lexemes import Lexeme, check_depth, check_size
 from tapwright.gen.files.coefficients.source.scripts import Script, arithmetic, checked_size
 from tapwright.gen.files.coefficients.table_shapes import nested_taps
 from tapwright.gen.files.coefficients.tap_file import Reading, Taps
@@ -50,13 +49,12 @@ _BRANCHES = (ast.If, ast.For, ast.While, ast.Try, ast.Match)
 
 
 def read_python(text: str, reading: Reading) -> Taps:
-    pieces = re.finditer(r"[\w.]++|\S", text)
-    check_tokens(sum(1 for _ in itertools.islice(pieces, limits.MAX_SOURCE_TOKENS + 1)))
+    check_size(text)
     try:
         with warnings.catch_warnings(action="ignore"):
             module = ast.parse(textwrap.dedent(text))
     except SyntaxError as error:
-        advice = f"To read only some lines, set {reading.option('lines', 'FIRST-LAST')}."
+        advice = f"To read only some lines, set {reading.option('lines')}."
         raise InputError(
             f"this is not Python: {error.msg.rstrip('.')}. {advice}", f"line {error.lineno}"
         ) from None
@@ -98,7 +96,7 @@ class _Python:
         if isinstance(node, ast.Call) and isinstance(node.func, ast.Attribute) and node.func.attr in _CHANGES:
             self._assign(node.func.value, node, conditional)
         elif _is_number(node.elts[0] if isinstance(node, ast.Tuple) and node.elts else node):
-            option = self._reading.option("lines", "FIRST-LAST")
+            option = self._reading.option("lines")
             raise InputError(
                 f"these numbers are outside any list. To read only some lines, set {option}.",
                 f"line {node.lineno}",
@@ -317,10 +315,13 @@ def _has_list(node: ast.expr) -> bool:
 
 def _check_comma(item: ast.expr) -> None:
     """In a list, ``1 -2`` is more likely two numbers than a difference."""
-    if isinstance(item, ast.BinOp) and isinstance(item.op, ast.Add | ast.Sub) and _is_number(item.left):
-        left, right = item.left, item.right
-        if isinstance(right, ast.Constant) and not isinstance(right.value, complex):
-            if right.lineno != left.end_lineno or right.col_offset - (left.end_col_offset or 0) == 2:
-                raise Lexeme("sign", "-" if isinstance(item.op, ast.Sub) else "+", right.lineno).fault(
-                    LOST_COMMA
-                )
+    if not (isinstance(item, ast.BinOp) and isinstance(item.op, ast.Add | ast.Sub) and _is_number(item.left)):
+        return
+    left, right = item.left, item.right
+    tight = right.lineno != left.end_lineno or right.col_offset - (left.end_col_offset or 0) == 2
+    if tight and isinstance(right, ast.Constant) and not isinstance(right.value, complex):
+        sign = "-" if isinstance(item.op, ast.Sub) else "+"
+        raise InputError(
+            f"'{sign}' may start the next number. Put a comma before it, or a space after it.",
+            f"line {right.lineno}",
+        )

@@ -35,6 +35,7 @@ from tapwright.gen.files.coefficients.source.lexemes import (
 from tapwright.gen.files.coefficients.source.macros import Preprocessor
 from tapwright.gen.files.coefficients.source.words import Type, Word, joined, wrapped
 from tapwright.gen.files.coefficients.tap_file import Reading, Taps
+from tapwright.gen.files.parsing.numerals import check_count
 
 _GRAMMAR = grammar(
     skip=r"//.*|/\*(?s:.*?)\*/|\(\*(?=\s*+\w)[^;]{0,400}?\*\)|\\[ \t]*+\n",
@@ -91,11 +92,16 @@ class _Verilog(Program):
     def block(self, code: Code) -> None:
         for statement in split(code, ";"):
             rest = self._after_control(deque(statement))
-            self.add_stray(rest)
+            self.refuse_stray(rest)
             if rest and rest[0].text in ("module", "function"):
                 for part in rest:
                     self._declarations(part.inner if part.text == "(" else ())
                 rest = rest[1 : find(rest, "(")] if rest[0].text == "function" else []
+            for connection in (
+                piece for part in rest if part.text == "(" for piece in split(part.inner, ",")
+            ):
+                if len(connection) == 3 and connection[0].text == "." and connection[2].inner:
+                    self._initialiser(connection[1], connection[2].inner, Type())
             self._declarations(rest)
 
     def _after_control(self, queue: deque[Lexeme]) -> list[Lexeme]:
@@ -144,7 +150,7 @@ class _Verilog(Program):
     def _declarations(self, code: Code) -> None:
         base: Type | None = None
         for piece in split(code, ","):
-            self.add_stray(piece)
+            self.refuse_stray(piece)
             sign = find(piece, "=", "<=", "+=", "-=", "*=", "/=")
             left, right = piece[:sign], [] if sign is None else piece[sign + 1 :]
             right = right[2:] if right and right[0].text == "#" else right
@@ -225,6 +231,7 @@ class _Verilog(Program):
             and pieces[0][-2].text not in (":", "-")
         ):
             count, repeated = self.whole(pieces[0][:-1], braces), split(pieces[0][-1].inner, ",")
+            check_count(count * len(repeated))
             self.spend(max(count, 1) * sum(1 for _ in walk(pieces[0][-1:])))
             return repeated * max(count, 0)
         return pieces

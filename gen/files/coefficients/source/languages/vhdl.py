@@ -79,10 +79,14 @@ class _Vhdl(Program):
 
     def block(self, code: Code, generics: bool = False) -> None:
         for statement in split(code, ";"):
-            self.add_stray(statement)
+            self.refuse_stray(statement)
             texts = [part.text for part in statement]
             start = find(statement, *_OBJECTS, "type", "subtype")
-            if "generic" in texts[:-1]:
+            if "map" in texts[:-1]:
+                for piece in split(statement[texts.index("map") + 1].inner, ","):
+                    if len(piece) > 2 and piece[1].text == "=>":
+                        self._initialiser(piece[0], piece[2:], Type())
+            elif "generic" in texts[:-1]:
                 self.block(statement[texts.index("generic") + 1].inner, generics=True)
             elif (
                 start is not None and texts[start].endswith("type") and texts[start + 2 : start + 3] == ["is"]
@@ -374,7 +378,7 @@ def _is_aggregate(code: Code) -> bool:
 
 def _literal(number: Lexeme) -> Any:
     text = number.text.replace("_", "").replace("'", '"')
-    if re.fullmatch(r"[0-9]+\.[0-9]+(?:e[-+]?[0-9]+)?", text):
+    if re.fullmatch(r"[0-9]+(?:\.[0-9]+(?:e[-+]?[0-9]+)?|e-[0-9]+)", text):
         return float(text)
     if whole := re.fullmatch(r"([0-9]+)(?:e\+?([0-9]{1,2}))?", text):
         return int(whole[1]) * 10 ** int(whole[2] or 0)
