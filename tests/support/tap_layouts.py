@@ -86,7 +86,10 @@ def coe(rng, tokens, radix=10):
 
 def mif(rng, tokens):
     entries = "".join(f"{index}{rng.choice([':', ' : '])}{token};\n" for index, token in enumerate(tokens))
-    return f"WIDTH=16;\nDEPTH={len(tokens)};\nADDRESS_RADIX=UNS;\nDATA_RADIX=DEC;\nCONTENT BEGIN\n{entries}END;\n"
+    return (
+        f"WIDTH=16;\nDEPTH={len(tokens)};\nADDRESS_RADIX=UNS;\nDATA_RADIX=DEC;\n"
+        f"CONTENT BEGIN\n{entries}END;\n"
+    )
 
 
 def memory(rng, tokens):
@@ -163,7 +166,10 @@ def ftr(rng, tokens):
 
 def profile(rng, tokens):
     taps = rng.choice(["\n", "\n  "]).join(tokens)
-    return f"<profile R>\n<rx>\n<rate=1>\n<filter FIR gain=0 num={len(tokens)}>\n{taps}\n</filter>\n</rx>\n</profile>"
+    return (
+        f"<profile R>\n<rx>\n<rate=1>\n<filter FIR gain=0 num={len(tokens)}>\n{taps}\n"
+        f"</filter>\n</rx>\n</profile>"
+    )
 
 
 def gnuradio(rng, tokens):

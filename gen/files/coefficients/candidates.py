@@ -15,14 +15,15 @@ from tapwright.gen.files.coefficients.tap_file import Reading, Taps, refuse_iir
 from tapwright.gen.files.parsing.account import name_list
 from tapwright.gen.fixed.formats import from_components
 
-_USUAL_NAMES = ("taps", "num", "numerator", "h", "b", "coefficients", "coeffs", "coeff", "coef")
+_USUAL_NAMES = ("taps", "num", "numerator", "h", "b", "ba", "coefficients", "coeffs", "coeff", "coef")
 _TAP_NAME = re.compile(
     r"(?:.*\.)?(?:[bhcw]|num|(?:[bh]_\w*)|\w*(?:coef|taps?(?![a-z])|numerator|kernel|impulse)\w*)"
 )
-# Each pattern finds the part of a name that its partner has otherwise.
+# The words in which the names of two partners differ.
 _DENOMINATORS = (("b", "a"), ("num", "den"), ("numerator", "denominator"), ("bcoef", "acoef"))
 _IMAGINARY_PARTS = (("real", "imag"), ("re", "im"), ("i", "q"))
-_RECURSIVE = re.compile(r"(?:.*[._])?(?:den|denominator|sos|sosmatrix)(?:@\d+)?|.*(?:biquad|(?<![a-z])iir).*")
+_DENOMINATOR = re.compile(r"(?:.*[._])?(?:den|denominator|sos|sosmatrix)(?:@\d+)?")
+_IIR = re.compile(r"biquad|(?<![a-z])iir", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +58,11 @@ class Candidate:
         return isinstance(self.taps, InputError) or bool(
             self.taps.parts[..., 0].size > 1 and self.taps.parts.any()
         )
+
+    @property
+    def feeds_back(self) -> bool:
+        """Whether, as a denominator, it would be more than a gain."""
+        return isinstance(self.taps, InputError) or bool(from_components(self.taps.parts).ravel()[1:].any())
 
 
 def names_taps(name: str) -> bool:
@@ -101,9 +107,7 @@ def choose(found: Collection[Candidate], reading: Reading, by_name: bool = False
 def over_denominator(numerator: Taps, denominator: Candidate, reading: Reading) -> Taps:
     """The taps of a transfer function, which is an FIR if its denominator is one number."""
     if reading.variable is not None or reading.column is not None:
-        if denominator.is_list and (
-            isinstance(denominator.taps, InputError) or denominator.taps.parts.ravel()[1:].any()
-        ):
+        if denominator.feeds_back:
             reading.warnings.append(
                 f"If {denominator.name} is their denominator, these taps are not the filter."
             )
@@ -163,11 +167,10 @@ def _only_list(
     firsts = [name for name in arrays if name not in partners]
     lists = [name for name in firsts if arrays[name].is_list or arrays[imaginary.get(name, name)].is_list]
     for name in lists:
-        if _RECURSIVE.fullmatch(name[-200:].lower()) and (
-            len(lists) == 1 or not re.search("iir|biq", name.lower())
-        ):
-            refuse_iir(f"it has the array {name}")
-    # A gain or a count beside `b = 0.5` is no reason to drop it, but nor does it make a list.
+        # A file of several filters may have an IIR one beside the FIR that is wanted.
+        recursive = _DENOMINATOR.fullmatch(name.lower()) or (len(lists) == 1 and _IIR.search(name))
+        if recursive and arrays[name].feeds_back:
+            refuse_iir(f"it has the array {name}; {reading.option('variable')} takes another")
     lists = lists or firsts
     if by_name:
         lists = [name for name in lists if name.rpartition(".")[2].lower() in _USUAL_NAMES] or lists

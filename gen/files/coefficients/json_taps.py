@@ -12,13 +12,14 @@ from tapwright.gen import limits
 from tapwright.gen.errors import InputError, shown
 from tapwright.gen.files.coefficients.candidates import Candidate, check_array_count, choose, names_taps
 from tapwright.gen.files.coefficients.table_shapes import nested_taps
-from tapwright.gen.files.coefficients.tap_file import Reading, Taps, rectangular
+from tapwright.gen.files.coefficients.tap_file import Reading, Taps, rectangular, refuse_iir
 from tapwright.gen.files.manifest.reader import manifest_from
 from tapwright.gen.files.parsing.numerals import Number, Token, parse_number
 from tapwright.gen.files.parsing.text import parse_json
 from tapwright.gen.fixed.datapath import Datapath
 from tapwright.gen.fixed.fixed_filter import FixedFilter
 
+_KEYS = ("real", "taps", "coefficients", "h", "b")
 _PARTS = (("real", "imag"), ("re", "im"), ("i", "q"))
 _COUNTS = ("numCoeff", "numFirCoefs")  # in Analog Devices' profiles, whose lists are padded with zeros
 
@@ -32,15 +33,20 @@ def read_json(text: str, reading: Reading) -> Taps:
         return Taps.of(fixed.words, fixed.bits, fixed.fraction_bits)
     if not isinstance(document, dict):
         return _taps(document, {}, "", reading)
-    if reading.variable is None and "real" in document:
-        reading.variable = "real"
+    usual = next((key for key in _KEYS if isinstance(document.get(key), list)), None)
+    if usual and "b" not in document and isinstance(document.get("a"), list) and any(document["a"][1:]):
+        refuse_iir("it has a denominator")
+    # Imaginary parts go with the taps, whatever those are called.
+    key = reading.variable or usual
+    if key in document and key != "imag" and (key == "real" or document.get("imag") is not None):
+        document["real"], reading.variable = document.pop(key), "real"
     found: list[Candidate] = []
     for path, key, table in _lists(document, "", 0):
         found.append(Candidate.of(path, reading, partial(_taps, table[key], table, key)))
         check_array_count(len(found))
     if not found:
         raise InputError('there is no list of numbers in it. The form is {"real": [[...]], "imag": null}.')
-    return choose(found, reading, by_name=True)
+    return choose(found, reading, by_name=usual is not None)
 
 
 def write_json(taps: Taps) -> str:

@@ -78,6 +78,11 @@ def _headed(table: NumberTable, reading: Reading) -> Taps:
             f"set {reading.option('column')}."
         )
     columns = table.signal_columns()
+    apart = min(table.account.lines, default=0) - max(table.account.skipped, default=0) > 1
+    if apart and len(columns) == len(header) > 2 and not all(re.search(r"\d$", name) for name in names):
+        reading.warnings.append(
+            f"{shown(' '.join(header))} was read as headings. If it is a title, start it with #."
+        )
     _take_columns(table, [index for pair in columns for index in pair], reading)
     if len(columns) > 1:
         reading.notes.append(

@@ -47,9 +47,14 @@ def read_npz(data: bytes, reading: Reading) -> Taps:
         raise InputError("a zip file, such as .npz or .xlsx, that is damaged or cut short.") from None
     if not contents:
         raise InputError("a zip file with no NumPy array in it, such as .xlsx. Save the taps as CSV.")
-    texts = [name for name, content in contents.items() if re.search(rb"'descr': '.[USb]", content[:200])]
-    reading.account.others += texts
-    names = [name for name in contents if name not in texts]
+    # Text, flags and empty arrays.
+    others = [
+        name
+        for name, content in contents.items()
+        if re.search(rb"'descr': '.[USb]|'shape': \(0", content[:200])
+    ]
+    reading.account.others += others
+    names = [name for name in contents if name not in others]
     return choose(
         [Candidate.of(name, reading, partial(read_npy, contents[name])) for name in names], reading, True
     )

@@ -172,8 +172,11 @@ def _find_dialect(lines: list[tuple[int, str]]) -> Dialect:
             "Save the file with decimal points and no thousands separators.",
             where,
         )
-    heading = starts[starts.index(numeric[0]) - 1] if starts.index(numeric[0]) else ""
-    if best[0] is _COMMAS and "," in heading:
+    first = starts.index(numeric[0])
+    heading = starts[first - 1] if first else ""
+    adjoins = first and lines[first - 1][0] == lines[first][0] - 1
+    headed = best[0] is _COMMAS and "," in heading
+    if headed and adjoins and len(_COMMAS.cells(heading)) >= len(_COMMAS.cells(numeric[0])):
         return _COMMAS
     if (
         any(re.search(r"\d\"?[;\t]", line) for line in numeric)
@@ -181,7 +184,7 @@ def _find_dialect(lines: list[tuple[int, str]]) -> Dialect:
         or (len(marked) > 1 and all(cell.startswith(("0,", "-0,")) for cell in marked))
     ):
         return with_commas
-    if best[0] is _COMMAS and not heading and len(marked) == len(numeric):
+    if headed or (best[0] is _COMMAS and not heading and len(marked) == len(numeric)):
         return _COMMAS
     raise InputError(
         f"{shown(marked[0])} may be one number with a decimal comma, or two numbers. "
@@ -210,7 +213,9 @@ def _find_layout(text: str) -> Layout:
         layout.notes.append("Commas were read as decimal commas.")
     _read_preamble(layout, rows[:start], usual)
     for number, line in lines:
-        if layout.skipped.get(number) == "a title" or (number in layout.skipped and len(usual) == 1):
+        # A dash above a table's column stands for no unit.
+        is_title = layout.skipped.get(number) == "a title" and line.strip('-,;" \t')
+        if is_title or (number in layout.skipped and len(usual) == 1):
             check_title(Token(line.strip(), number), last=number == rows[start - 1][0])
     _check_unread(layout, rows[start:], usual)
     if usual == "n":
@@ -220,8 +225,13 @@ def _find_layout(text: str) -> Layout:
                 f"Line {layout.first_line} is a whole number above fractions, and was read as one of them. "
                 "If it is their count or their rate, start it with #."
             )
+    by_column = [
+        [Token(row[index], line) for line, row, _ in rows[start:] if index < len(row)] for index in columns
+    ]
     if dialect == _SEMICOLONS:
-        _refuse_thousands_points(rows[start:])
+        _refuse_thousands_points([cell for column in by_column for cell in column], "")
+    for column in by_column:
+        _refuse_thousands_points(column, "0")
     gaps = _BLANK.search(
         "\n".join(text.split("\n", rows[-1][0])[rows[max(start - 1, 0)][0] - 1 : rows[-1][0]])
     )
@@ -243,20 +253,23 @@ def _check_unread(layout: Layout, rows: list[_Row], usual: str) -> None:
         label = re.match(r"[^\W\d]|[=:]|$", cell.text) and (len(rows) > 1 or re.fullmatch(r"\D+", cell.text))
         # In a lone row, only the start can be told from a mistyped number.
         label = label if len(rows) > 1 or index < layout.columns[0] else None
-        if stands_for_a_number(cell.text) or not (label or layout.headings):
+        in_brackets = parse_number(cell.text.strip("[]{}();")) is not None
+        if stands_for_a_number(cell.text) or in_brackets or not (label or layout.headings):
             cell.number()
         content = f"holds text, such as {shown(cell.text)}" if cell.text else "is empty"
         layout.warnings.append(f"Column {index + 1} {content}, and was not read.")
         layout.labels += (index,)
 
 
-def _refuse_thousands_points(rows: list[_Row]) -> None:
-    """Where semicolons separate cells, 1.234 among whole numbers may well be one of them."""
-    pointed = [Token(cell, number) for number, cells, _ in rows for cell in cells if "." in cell]
-    whole = any(re.fullmatch(r"-?[1-9]\d*", cell) for _, cells, _ in rows for cell in cells)
-    if pointed and whole and all(re.fullmatch(r"[-+]?[1-9]\d{0,2}\.\d{3}", cell.text) for cell in pointed):
+def _refuse_thousands_points(cells: list[Token], ending: str) -> None:
+    """Among whole numbers, 1.234 may be one too: between semicolons, or if any has this `ending`."""
+    pointed = [cell for cell in cells if "." in cell.text]
+    whole = any(re.fullmatch(r"-?[1-9]\d+" if ending else r"-?[1-9]\d*", cell.text) for cell in cells)
+    grouped = all(re.fullmatch(r"[-+]?[1-9]\d{0,2}\.\d{3}", cell.text) for cell in pointed)
+    if whole and grouped and any(cell.text.endswith(ending) for cell in pointed):
         raise pointed[0].fault(
-            "may have a decimal point or a thousands separator. Save the file with commas between cells."
+            "may have a decimal point or a thousands separator. Save the file with commas between cells, "
+            "and the same number of decimals in each."
         )
 
 
@@ -274,25 +287,48 @@ def _read_preamble(layout: Layout, rows: list[_Row], usual: str) -> None:
         if len(pattern) == len(usual) and pattern[0] == "n" and "t" in pattern:
             Token(cells[pattern.find("t")], number).number()
     layout.skipped = {number: "a title" for number, _, _ in rows}
-    named = [cells for _, cells, _ in rows if len(cells) > layout.columns[-1]]
+    named = _possible_headings(layout, rows, len(usual))
     if len(usual) == 1:
-        named = [cells for cells in named if len(cells) == 1] or named
+        named = [row for row in named if len(row[1]) == 1] or named
     if named:
         # Below the names may come units, and above them the names of groups.
-        names = max(
-            reversed(named), key=lambda cells: sum(bool(re.match(r"[^\W\d]", cell)) for cell in set(cells))
+        number, names = max(
+            reversed(named), key=lambda row: sum(bool(re.match(r"[^\W\d]", cell)) for cell in set(row[1]))
         )
         layout.headings = tuple(names[index] for index in layout.columns)
         layout.unread = tuple(
             name for index, name in enumerate(names) if name and index not in layout.columns
         )
-        layout.skipped |= {number: "a heading" for number, cells, _ in rows if cells is names}
+        layout.skipped[number] = "a heading"
         # A headed column of remarks may be empty in most rows.
         layout.labels = tuple(
             index for index, name in enumerate(names) if name and index not in layout.columns
         )
     if len(rows) > bool(named):
         layout.notes.append(f"The numbers start on line {layout.first_line}; the text above was skipped.")
+
+
+def _possible_headings(layout: Layout, rows: list[_Row], width: int) -> list[tuple[int, list[str]]]:
+    """The rows that have a name for each column, and no setting such as ``Rate,48000`` below them."""
+    named: list[tuple[int, list[str]]] = []
+    by_spaces = len(layout.dialect.separator) > 1 and width > 1
+    for number, cells, pattern in rows:
+        if (
+            width > 1
+            and pattern[0] != " "
+            and any(pattern[index : index + 1] == "n" for index in layout.columns)
+        ):
+            named = []
+            continue
+        # Where spaces part the cells, a unit in brackets belongs to its name, and other words are prose.
+        names = re.findall(r"\S+(?: [(\[][^()\[\]]*[)\]])?", " ".join(cells)) if by_spaces else cells
+        if len(names) == width or (not by_spaces and len(names) > layout.columns[-1]):
+            named.append((number, names))
+        elif by_spaces and len(names) > width and number == layout.first_line - 1:
+            layout.warnings.append(
+                f"Line {number} has more words than there are columns, so it is no heading."
+            )
+    return named
 
 
 def _check_heading(

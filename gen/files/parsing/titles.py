@@ -28,7 +28,8 @@ def check_title(title: Token, last: bool) -> None:
         raise title.fault(f"is not a number. {_FIX}")
     mostly_numbers = sum(numeric) > max(1, len(words) - sum(numeric))
     opens_a_list = re.search(r"[\[({]\s*+[-+]?\.?\d[^\[\](){}]*+$", title.text)
-    if (mostly_numbers and (last or numeric[0])) or (opens_a_list and last):
+    runs_on = last and (sum(numeric) > 2 or title.text.endswith(","))
+    if (mostly_numbers and (runs_on or numeric[0])) or (opens_a_list and last):
         raise title.fault(f"holds both text and numbers. {_FIX}")
 
 

@@ -36,6 +36,7 @@ class Section:
     name: str = ""
     lines: dict[int, str] = field(default_factory=dict)
     elements: list[Element[Token]] = field(default_factory=list)
+    runs_on: bool = False  # whether its numbers start on the label's line, which makes them one list
 
     @property
     def text(self) -> str:
@@ -71,7 +72,9 @@ def sections(lines: list[tuple[int, str]], reading: Reading) -> tuple[list[Secti
         elif label and kind == "list":
             titles = {} if numbered else found.pop().lines
             has_values = bool(label[2].strip(' \t,;"'))
-            found.append(Section(label[1], titles | ({line: label[2]} if has_values else {})))
+            found.append(
+                Section(label[1], titles | ({line: label[2]} if has_values else {}), runs_on=has_values)
+            )
             reading.account.pass_over([line], "a label")
             numbered = has_values
         else:

@@ -121,7 +121,7 @@ def _section_taps(section: Section, words: bool, reading: Reading) -> Taps:
     if not (reading.lines or reading.stamped):
         advice = f"Say which lines hold the taps with {reading.option('lines')}."
         text = without_count(text, reading.account, advice)
-    return _table(text, reading)
+    return _table(text, section.runs_on, reading)
 
 
 def _with_fractions_divided(text: str) -> str:
@@ -135,11 +135,11 @@ def _with_fractions_divided(text: str) -> str:
     return _FRACTION.sub(divided, text)
 
 
-def _table(text: str, reading: Reading) -> Taps:
+def _table(text: str, runs_on: bool, reading: Reading) -> Taps:
     try:
         table = text_table(text)
     except RaggedError as error:
-        return _wrapped_list(text, error, reading)
+        return _wrapped_list(text, runs_on, error, reading)
     reading.notes += [note for note in table.notes if not note.startswith("The numbers start")]
     reading.warnings += [
         warning for warning in table.warnings if not (reading.lines and "their count" in warning)
@@ -157,15 +157,9 @@ def _table(text: str, reading: Reading) -> Taps:
     ]
     # A comma after every row may be a spreadsheet's, but rows that are mirrored only as a whole are one list.
     mirrored = is_mirrored(table.values.ravel()) and not is_mirrored(table.values[0])
-    headed = table.header and len(table.header) > 1
-    if (
-        len(commas) > 1
-        and all(commas[:-1])
-        and (not commas[-1] or mirrored)
-        and not headed
-        and not table.labelled
-    ):
-        table = NumberTable(table.values.reshape(1, -1)) if reading.column is None else table
+    wraps = len(commas) > 1 and all(commas[:-1]) and (not commas[-1] or mirrored)
+    if (wraps or runs_on) and len(table.header) < 2 and not table.labelled and reading.column is None:
+        table = NumberTable(table.values.reshape(1, -1))
     return table_taps(table, reading)
 
 
@@ -196,12 +190,12 @@ def _check_blocks(table: NumberTable, reading: Reading) -> None:
         )
 
 
-def _wrapped_list(text: str, error: RaggedError, reading: Reading) -> Taps:
+def _wrapped_list(text: str, runs_on: bool, error: RaggedError, reading: Reading) -> Taps:
     """Rows of several lengths are one list if commas join them, or if they are mirrored as a whole."""
     lines = list(content_lines(text))
     while len(lines) > 1 and not re.search(r"(?:^|[\s,])[-+]?\.?\d", lines[0][1]):
         reading.account.pass_over([lines.pop(0)[0]], "a title")
-    joined = reading.sets or all(content.rstrip().endswith(",") for _, content in lines[:-1])
+    joined = runs_on or reading.sets or all(content.rstrip().endswith(",") for _, content in lines[:-1])
     widths = [len(content.replace(",", " ").split()) for _, content in lines]
     if joined or (len(set(widths[:-1])) == 1 and widths[-1] < widths[0] > 2):
         numbers = [piece.number() for line, content in lines for piece in tokens(content, line)]

@@ -67,6 +67,7 @@ def read_words(text: str, reading: Reading, radix: int) -> Taps:
     addresses: list[int] = []
     address, declared = 0, None
     listed = list(tokens(_code(text)))
+    _check_first(listed, reading)
     _check_prefixes([piece for piece in listed if piece.text.strip("0") and piece.text[0] != "@"], reading)
     for piece in listed:
         if piece.text.startswith("@"):
@@ -95,6 +96,14 @@ def write_readmem(taps: Taps, radix: int) -> str:
 
 def write_xilinx_mif(taps: Taps) -> str:
     return "".join(f"{word}\n" for word in word_digits(taps, 2))
+
+
+def _check_first(words: list[Token], reading: Reading) -> None:
+    """Above words that are padded to one width, a short ``b`` or ``dec`` is more likely a heading."""
+    widths = {len(word.text) for word in words[1:]}
+    padded = len(widths) == 1 and any(word.text[0] == "0" for word in words[1:])
+    if padded and words[0].text.isalpha() and len(words[0].text) < min(widths) and not reading.lines:
+        raise words[0].fault(f"may be a heading or a word. Choose the words with {reading.option('lines')}.")
 
 
 def _check_prefixes(words: list[Token], reading: Reading) -> None:

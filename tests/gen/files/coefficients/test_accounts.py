@@ -97,6 +97,11 @@ def test_a_table_for_another_purpose_is_accounted_for(tmp_path):
     )
 
 
+def test_a_unit_stays_with_its_heading_between_spaces(tmp_path):
+    (tmp_path / "gain.txt").write_text("Freq (MHz) Gain (dB)\n1 -3\n2 -6\n")
+    assert read_table(tmp_path / "gain.txt").header == ("Freq (MHz)", "Gain (dB)")
+
+
 @pytest.mark.parametrize(
     ("text", "line"),
     [
@@ -105,6 +110,7 @@ def test_a_table_for_another_purpose_is_accounted_for(tmp_path):
         ("x: 1, 2,\n3, 4\n5, 6\n", 1),
         ("1,x\n\n2,3\n4,5\n", 1),
         ("0.1,0.2,oops,0.3\n", 1),
+        ("Low-pass, 3 taps, 8 kHz\n\n[1, 2, 3]\n", 3),
         ("48000\n0.1\n0.2\n0.3\n", 1),
         ("left,0.1\nright,0.2,0.o3\nleft,0.4\n", 2),
     ],

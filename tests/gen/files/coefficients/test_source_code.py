@@ -25,7 +25,8 @@ C = [
     "const double h[] = {1 / 2, 1. / 2, (double)1 / 4, 0x1.8p-1, 2e-1, -(3 + 4) * 2};",
     "#define WIDE 1\n#if 0\nint h[] = {9, 9};\n#elif WIDE && defined(WIDE)\nint h[] = {1,\n#if WIDE > 1\n7,\n"
     "#endif\n2};\n#else\nint h[] = {8, 8};\n#endif\n// int h[] = {7, 7};\n/* int h[] = {6, 6}; */",
-    "#ifndef GUARD\n#define GUARD\n#define HALF 1, 2, \\\n 3\ntypedef short coef;\ncoef h[] = {HALF, 0xffff};\n#endif",
+    "#ifndef GUARD\n#define GUARD\n#define HALF 1, 2, \\\n 3\ntypedef short coef;\n"
+    "coef h[] = {HALF, 0xffff};\n#endif",
     "const char *name = \"h[] = {1, 2}\"; float state[8] = {0}, h[3] = {0.25, 0.5, 0.25}; char c = '{';",
     "const short h[2][3] = {{1, 2}, {4, 5, 6}};",
     "const short h[2][3] = {1, 2, 3, 4, 5, 6};",
@@ -49,8 +50,10 @@ VHDL = [
     "type t is array (natural range <>) of word;\nconstant h : t(0 to 2) := (to_signed(-2 ** 11, W), "
     'to_signed(integer(0.3 * 2.0 ** 11), word\'length), 12sx"F");',
     "type t is array (3 downto 0) of integer;\nconstant h : t := (1, 16#FF#, -7 / 2, 1_000 mod 7);",
-    "type t is array (0 to 6) of integer range -99 to 99;\nconstant h : t := (0 | 6 => -3, 2 to 4 => 5, others => 0);",
-    'type t is array (1 to 3) of signed(3 downto 0);\nconstant H : t := (3 => x"1", 1 => (others => \'1\'), 2 => x"7");',
+    "type t is array (0 to 6) of integer range -99 to 99;\n"
+    "constant h : t := (0 | 6 => -3, 2 to 4 => 5, others => 0);",
+    "type t is array (1 to 3) of signed(3 downto 0);\n"
+    'constant H : t := (3 => x"1", 1 => (others => \'1\'), 2 => x"7");',
 ]
 
 
@@ -113,7 +116,8 @@ READ = [
     ("#define H0 -3\n#define H1 19\n#define H2 32\n#define H3 H1\n#define H4 (H0)\n", {}, [H]),
     ("c[0] = -3;\nc[1] = 19;\nc[2] = 32;\nc[3] = c[1];\nc[4] = c[0];\n", {}, [H]),
     (
-        "short f(short x) {\n  static short z[5];\n  short FIRCoef[5] = {-3, 19, 32, 19, -3};\n  z[0] = x;\n}",
+        "short f(short x) {\n  static short z[5];\n"
+        "  short FIRCoef[5] = {-3, 19, 32, 19, -3};\n  z[0] = x;\n}",
         {},
         [H],
     ),
@@ -150,9 +154,11 @@ READ = [
         [[1, 0, 3, 4]],
     ),
     (
-        "module f #(parameter W = 8, N = 5) (input clk, input [W-1:0] x);\nreg signed [W-1:0] h [0:N-1], z [0:2];\n"
+        "module f #(parameter W = 8, N = 5) (input clk, input [W-1:0] x);\n"
+        "reg signed [W-1:0] h [0:N-1], z [0:2];\n"
         "initial begin h[0] = 8'hfd; h[1] = 19; h[2] = 32; h[3] = 19; h[4] = -3; end\n"
-        "always @(posedge clk) if (r) begin z[0] <= 0; z[1] <= 0; z[2] <= 0; end else z[1] <= z[0];\nendmodule",
+        "always @(posedge clk) if (r) begin z[0] <= 0; z[1] <= 0; z[2] <= 0; end\n"
+        "else z[1] <= z[0];\nendmodule",
         {},
         [H],
     ),
@@ -163,7 +169,8 @@ READ = [
     ("wire [7:0] h [0:1];\nassign h[0] = 8'hff;\nassign h[1] = 8'h01;", {"unsigned": True}, [[255, 1]]),
     (
         "CONSTANT coeff1 : signed(7 DOWNTO 0) := to_signed(-3, 8); -- sfix8_En7\n"
-        "CONSTANT coeff2 : signed(7 DOWNTO 0) := x\"13\";\nsignal z : t(0 to 9) := (others => (others => '0'));",
+        'CONSTANT coeff2 : signed(7 DOWNTO 0) := x"13";\n'
+        "signal z : t(0 to 9) := (others => (others => '0'));",
         {},
         [H[:2]],
     ),
@@ -259,6 +266,7 @@ REFUSED = [
     ),
     ("import os\nh = [1, 2, 1]\nh.append(4)", "line 3"),
     ("import os\nh = [1, 2, 1]\nh[0] = 4", "line 3"),
+    ("import os\nh = [1, 2, 1]\ndel h[0]", "line 3"),
     ("import os\nh = [1, 2 -1]", "line 2.*comma"),
     ("import os\nh = [1, 2 3]", "line 2: this is not Python"),
 ]

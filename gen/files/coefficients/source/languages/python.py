@@ -87,6 +87,9 @@ class _Python:
                 )
             elif isinstance(node, ast.Expr):
                 self._expression(node.value, conditional)
+            elif isinstance(node, ast.Delete):
+                for target in (target for target in node.targets if isinstance(target, ast.Subscript)):
+                    self._assign(target, target, conditional)
             elif isinstance(node, ast.For):
                 self._assign(node.target, ast.copy_location(ast.Name("for"), node.target), True)
             inner = [child for child in ast.iter_child_nodes(node) if not isinstance(child, ast.expr)]
