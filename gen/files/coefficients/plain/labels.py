@@ -18,14 +18,15 @@ _ELEMENT = re.compile(
     r"(?:\s*+=\s*+\1[\[(] *+(\d{1,9}) *+[\])])?[\s,;]*+"
 )
 _SETTING = re.compile(
-    r"gain|mode|bank|dest|rate|freq|band|ripple|atten|weight|cutoff|type|window|version|date|time|bits|width|scal"
+    r"gain|mode|bank|dest|rate|freq|band(?!pass|stop)|ripple|atten|weight|cutoff|type|window|version|date|time|bits|width|scal"
     r"|format|order|length|count|number|decim|interp|delay|shift|radix|symmetr"
-    r"|^sum$|^(?:f[a-z]{0,4}\d?|n_?(?:taps)?|num_?(?:taps|coef\w*))$",
+    r"|^sum$|^(?:f(?:[scp]|pass|stop)?\d?|n_?(?:taps)?|num_?(?:taps|coef\w*))$",
     re.IGNORECASE,
 )
 _COUNT = re.compile(r"(?:n|num|number of|no\.? of|filter)?[ _]?(?:taps|coef\w*|length)", re.IGNORECASE)
 _PROMPT = re.compile(r"\s*+(?:>>|octave:\d+>|In \[\d+\]:|\d+[x×]\d+ [\w ]*(?:vector|matrix|array)\s*$)")
 _STARTS_A_NUMBER = re.compile(r"\s*+[\"(]?[-+]?\.?\d")
+_HEX_WORD = re.compile(r"\s*+[0-9a-fA-F]{2,}+(?:[,;]|\s*+$|\s++[0-9a-fA-F]{2,}+\b)")
 _OPENS = re.compile(r"\s*+(?:[\w.]*+\()?[\[{(]\s*+(?:$|[-+.\d\[(]|np\.)")
 
 
@@ -58,7 +59,11 @@ def sections(lines: list[tuple[int, str]], reading: Reading) -> tuple[list[Secti
         label = _LABEL.fullmatch(content) or _ROW_LABEL.fullmatch(content)
         below = lines[place + 1] if place + 1 < len(lines) else (0, "")
         adjoins = below[0] == line + 1 and bool(_STARTS_A_NUMBER.match(below[1]))
-        kind = _kind(label[1], label[2], adjoins, numbered or line > first_listed) if label else ""
+        kind = (
+            _kind(label[1], label[2], below[1] if adjoins else "", numbered or line > first_listed)
+            if label
+            else ""
+        )
         if _PROMPT.match(content):
             reading.account.pass_over([line], "a prompt")
         elif label and kind == "setting":
@@ -79,7 +84,9 @@ def sections(lines: list[tuple[int, str]], reading: Reading) -> tuple[list[Secti
             numbered = has_values
         else:
             found[-1].lines[line] = content
-            numbered = numbered or bool(_STARTS_A_NUMBER.match(content) or _OPENS.match(content))
+            numbered = numbered or any(
+                start.match(content) for start in (_STARTS_A_NUMBER, _OPENS, _HEX_WORD)
+            )
         check_array_count(len(found))
     if len(found) > 1 and not numbered:
         trailer = found.pop()
@@ -109,14 +116,16 @@ def _heed(name: str, value: str, line: int, reading: Reading) -> None:
         )
 
 
-def _kind(name: str, value: str, adjoins: bool, after_data: bool) -> str:
-    """What a labelled line is: a "list", a "setting", or neither, which leaves it to the table's reader."""
+def _kind(name: str, value: str, below: str, after_data: bool) -> str:
+    """What a labelled line is: a "list", a "setting", or neither, which leaves it to the table's reader.
+
+    `below` is the next line, if that starts with a number.
+    """
+    adjoins = bool(below)
     cells = re.findall(r'[^\s,;"]+', join_complex(value))
     numbers = sum(parse_number(cell.strip("[]{}()")) is not None or cell[:2] == "0x" for cell in cells)
-    known, of_taps = (
-        bool(_SETTING.search(name)),
-        names_taps(name) or name.lower() in ("a", "den", "ans", "real", "imag"),
-    )
+    known = bool(_SETTING.search(name))
+    of_taps = names_taps(name) or name.lower() in ("a", "den", "ans", "real", "imag")
     whole = bool(cells) and cells[0].isdigit()
     if not cells:
         return "list"
@@ -127,6 +136,9 @@ def _kind(name: str, value: str, adjoins: bool, after_data: bool) -> str:
             return "list"
         if whole and len(cells) == 1:
             return "setting" if _COUNT.fullmatch(name) else "list" if not adjoins else ""
+    # Whatever its name, a line of numbers that goes on below is a list.
+    if numbers > 1 and (re.search(r"\d,\s*$", value) or len(re.findall(r"[^\s,;]+", below)) >= numbers > 2):
+        return "list"
     if known:
         return "" if re.search(r"[,;\t]\s*+[^\W\d]", value) and adjoins else "setting"
     if _OPENS.match(value) or numbers > max(1, len(cells) - numbers):

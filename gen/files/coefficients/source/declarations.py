@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from abc import abstractmethod
 from collections.abc import Callable, Hashable
@@ -14,7 +15,7 @@ from tapwright.gen.errors import InputError
 from tapwright.gen.files.coefficients.candidates import Candidate, check_array_count, choose, names_taps
 from tapwright.gen.files.coefficients.elements import Element, in_order
 from tapwright.gen.files.coefficients.source.expressions import Evaluator, unknown
-from tapwright.gen.files.coefficients.source.lexemes import Code, Lexeme, lines_of
+from tapwright.gen.files.coefficients.source.lexemes import Code, Lexeme, check_depth, lines_of
 from tapwright.gen.files.coefficients.source.words import Type, Word, typed_taps
 from tapwright.gen.files.coefficients.tap_file import Reading, Taps
 from tapwright.gen.files.coefficients.vendors.matlab import read_description, stated_length
@@ -34,6 +35,40 @@ class Table:
     default: Any = None
 
 
+class Cases:
+    """The ``case`` statements that are open, and the branch that each has reached."""
+
+    def __init__(self) -> None:
+        self._open: list[tuple[int, int, list[Any] | None]] = []
+        self._numbers = itertools.count()
+
+    def __bool__(self) -> bool:
+        return bool(self._open)
+
+    def enter(self, at: Lexeme) -> None:
+        check_depth(len(self._open), at.line)
+        self._open.append((next(self._numbers), -1, []))
+
+    def branch(self, labels: list[Any] | None) -> None:
+        """Start the innermost case's next branch. The default one has no `labels`."""
+        self._open[-1] = (self._open[-1][0], next(self._numbers), labels)
+
+    def leave(self) -> None:
+        del self._open[-1:]
+
+    @property
+    def labels(self) -> list[Any] | None:
+        return self._open[-1][2]
+
+    @property
+    def branch_scope(self) -> Hashable:
+        return tuple((case, branch) for case, branch, _ in self._open)
+
+    @property
+    def case_scope(self) -> Hashable:
+        return self._open[-1][0]
+
+
 class Program(Evaluator):
     """Gathers the arrays of one file. A language's reader calls these methods as it meets each statement."""
 
@@ -41,6 +76,7 @@ class Program(Evaluator):
 
     def __init__(self, reading: Reading) -> None:
         self.reading = reading
+        self.cases = Cases()
         self.types: dict[str, Type] = {}  # of the named types
         self.declared: dict[str, Type] = {}  # of the variables
         self._constants: dict[Hashable, Any] = {}  # by name, or by name and index

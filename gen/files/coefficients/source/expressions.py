@@ -109,6 +109,12 @@ def unknown(name: Lexeme) -> InputError:
     return name.fault("is not a number.")
 
 
+def unexpected(lexeme: Lexeme) -> InputError:
+    if lexeme.kind == "choice":
+        return unknown(lexeme)
+    return lexeme.fault("is not expected here. Look for a missing comma or semicolon.")
+
+
 class Budget:
     """Counts the numbers that ranges, repeats and arithmetic make, since a short file can ask for many."""
 
@@ -143,11 +149,7 @@ class Evaluator(Budget, ABC):
         queue = deque(code)
         result = self.climb(queue, 0, near)
         if queue:
-            raise (
-                unknown(queue[0])
-                if queue[0].kind == "choice"
-                else queue[0].fault("is not expected here. Look for a missing comma or semicolon.")
-            )
+            raise unexpected(queue[0])
         return result
 
     def item(self, code: Code, near: Lexeme) -> Any:

@@ -1,1 +1,1 @@
-"""One reader for each language. `detection` tells them apart."""
+"""One reader for each language, with its `_values` where those are long. `detection` picks one."""
