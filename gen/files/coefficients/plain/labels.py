@@ -27,6 +27,7 @@ _COUNT = re.compile(r"(?:n|num|number of|no\.? of|filter)?[ _]?(?:taps|coef\w*|l
 _PROMPT = re.compile(r"\s*+(?:>>|octave:\d+>|In \[\d+\]:|\d+[x×]\d+ [\w ]*(?:vector|matrix|array)\s*$)")
 _STARTS_A_NUMBER = re.compile(r"\s*+[\"(]?[-+]?\.?\d")
 _HEX_WORD = re.compile(r"\s*+[0-9a-fA-F]{2,}+(?:[,;]|\s*+$|\s++[0-9a-fA-F]{2,}+\b)")
+_NO_ELEMENT = "is not an index and its tap, as the other lines are."
 _OPENS = re.compile(r"\s*+(?:[\w.]*+\()?[\[{(]\s*+(?:$|[-+.\d\[(]|np\.)")
 
 
@@ -45,7 +46,7 @@ class Section:
         return "\n".join(self.lines.get(line, "") for line in range(1, max(self.lines, default=0) + 1))
 
 
-def sections(lines: list[tuple[int, str]], reading: Reading) -> tuple[list[Section], list[Token]]:
+def sections(lines: list[tuple[int, str]], reading: Reading) -> tuple[list[Section], list[tuple[str, Token]]]:
     """The file's lists, and the settings that state a number of taps. A title stays with its list."""
     families = _families(lines)
     listed = {element.line for family in families for element in family.elements}
@@ -64,13 +65,22 @@ def sections(lines: list[tuple[int, str]], reading: Reading) -> tuple[list[Secti
             if label
             else ""
         )
+        beside = label and not listed.isdisjoint((line - 1, line + 1)) and _STARTS_A_NUMBER.match(label[2])
+        if (
+            label
+            and beside
+            and not (_SETTING.search(label[1]) or _COUNT.fullmatch(label[1]) or label[1] == "a")
+        ):
+            raise Token(content.strip(), line).fault(_NO_ELEMENT)
         if _PROMPT.match(content):
             reading.account.pass_over([line], "a prompt")
         elif label and kind == "setting":
             reading.account.pass_over([line], "a setting")
             _heed(label[1].lower(), label[2].strip(" \t,;").lower(), line, reading)
-            if _COUNT.fullmatch(label[1]) and re.fullmatch(r"\s*\d{1,9}[\s,;]*", label[2]):
-                counts.append(Token(label[2].strip(" \t,;"), line))
+            if (_COUNT.fullmatch(label[1]) or label[1] == "N") and re.fullmatch(
+                r"\s*\d{1,9}[\s,;]*", label[2]
+            ):
+                counts.append((label[1], Token(label[2].strip(" \t,;"), line)))
             if numbered:
                 found.append(Section())
                 numbered = False
@@ -94,9 +104,7 @@ def sections(lines: list[tuple[int, str]], reading: Reading) -> tuple[list[Secti
     if families and len(found) == 1 and not numbered:
         for line, content in found.pop().lines.items():
             if line > first_listed or (line == first_listed - 1 and re.search(r"\d", content)):
-                raise Token(content.strip(), line).fault(
-                    "is not an index and its tap, as the other lines are."
-                )
+                raise Token(content.strip(), line).fault(_NO_ELEMENT)
             reading.account.pass_over([line], "a title")
     return found + families, counts
 
@@ -130,7 +138,7 @@ def _kind(name: str, value: str, below: str, after_data: bool) -> str:
     if not cells:
         return "list"
     if of_taps and not (known and whole and numbers == 1):
-        if _OPENS.match(value) or numbers > 1 or (numbers and value.rstrip().endswith(",")):
+        if _OPENS.match(value) or numbers > 1 or re.search(r"[^,]\s*,\s*$", value):
             return "list"
         if not whole and (_STARTS_A_NUMBER.match(value) or (len(cells) == 1 and re.search(r"\d", value))):
             return "list"
@@ -138,6 +146,8 @@ def _kind(name: str, value: str, below: str, after_data: bool) -> str:
             return "setting" if _COUNT.fullmatch(name) else "list" if not adjoins else ""
     # Whatever its name, a line of numbers that goes on below is a list.
     if numbers > 1 and (re.search(r"\d,\s*$", value) or len(re.findall(r"[^\s,;]+", below)) >= numbers > 2):
+        return "list"
+    if numbers == 1 and not known and value.rstrip().endswith(",") and below.rstrip().endswith(","):
         return "list"
     if known:
         return "" if re.search(r"[,;\t]\s*+[^\W\d]", value) and adjoins else "setting"

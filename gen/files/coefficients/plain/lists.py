@@ -47,10 +47,14 @@ def read_list(text: str, reading: Reading, words: bool = False) -> Taps:
             error.problem += f" To read only some lines, set {reading.option('lines')}."
         raise
     _check_remarks(text, reading)
-    for count in counts if len(found) == 1 and not reading.lines else ():
-        if int(count.text) not in (taps.parts.shape[1], taps.parts.size, taps.parts.size / 2):
+    for name, count in counts if len(found) == 1 and not reading.lines else ():
+        stated, length = int(count.text), taps.parts.shape[1]
+        # N may also be an order, or no count at all, so it can only show a lost tap.
+        if stated == length + 1 or (
+            name != "N" and stated not in (length, taps.parts.size, taps.parts.size / 2)
+        ):
             raise count.fault(
-                f"is given as the number of taps, but there are {taps.parts.shape[1]}. If the file is whole, "
+                f"is given as the number of taps, but there are {length}. If the file is whole, "
                 f"choose the taps with {reading.option('lines')}."
             )
     return taps
@@ -121,7 +125,7 @@ def _section_taps(section: Section, words: bool, reading: Reading) -> Taps:
     if not (reading.lines or reading.stamped):
         advice = f"Say which lines hold the taps with {reading.option('lines')}."
         text = without_count(text, reading.account, advice)
-    return _table(text, section.runs_on, reading)
+    return _table(text, section, reading)
 
 
 def _with_fractions_divided(text: str) -> str:
@@ -135,11 +139,11 @@ def _with_fractions_divided(text: str) -> str:
     return _FRACTION.sub(divided, text)
 
 
-def _table(text: str, runs_on: bool, reading: Reading) -> Taps:
+def _table(text: str, section: Section, reading: Reading) -> Taps:
     try:
         table = text_table(text)
     except RaggedError as error:
-        return _wrapped_list(text, runs_on, error, reading)
+        return _wrapped_list(text, section.runs_on, error, reading)
     reading.notes += [note for note in table.notes if not note.startswith("The numbers start")]
     reading.warnings += [
         warning for warning in table.warnings if not (reading.lines and "their count" in warning)
@@ -150,28 +154,48 @@ def _table(text: str, runs_on: bool, reading: Reading) -> Taps:
         raise InputError(
             "the only column of decimal numbers counts the rows. Put the taps in a column of their own."
         )
-    _check_heading(table, reading)
+    _check_heading(text, table, section, reading)
     _check_blocks(table, reading)
+    _check_padding(text, table, reading)
     commas = [
         content.rstrip().endswith(",") for line, content in content_lines(text) if line in table.account.lines
     ]
     # A comma after every row may be a spreadsheet's, but rows that are mirrored only as a whole are one list.
     mirrored = is_mirrored(table.values.ravel()) and not is_mirrored(table.values[0])
     wraps = len(commas) > 1 and all(commas[:-1]) and (not commas[-1] or mirrored)
-    if (wraps or runs_on) and len(table.header) < 2 and not table.labelled and reading.column is None:
+    if (wraps or section.runs_on) and len(table.header) < 2 and not table.labelled and reading.column is None:
         table = NumberTable(table.values.reshape(1, -1))
     return table_taps(table, reading)
 
 
-def _check_heading(table: NumberTable, reading: Reading) -> None:
-    """Taps that are mirrored but for the last one have lost their first, which was taken as a heading."""
-    numbers = table.values[:, 0]
-    if len(table.header) != 1 or names_taps(table.header[0]) or len(numbers) < 4 or not numbers[-1]:
+def _check_heading(text: str, table: NumberTable, section: Section, reading: Reading) -> None:
+    """Refuse a word before a single list, if there are signs that it stands in the place of the first tap."""
+    numbers, lines = table.values.ravel(), text.split("\n")
+    in_row = table.labelled and len(table.values) == 1
+    if not (in_row or len(table.header) == 1 == table.values.shape[1]) or table.unread or reading.lines:
         return
-    if is_mirrored(numbers[:-1]) and not is_mirrored(numbers) and not reading.lines:
-        raise Token(table.header[0], max(table.account.skipped)).fault(
-            "stands where the mirror image of the last tap would be. If it is a title, start it with #."
-        )
+    line = min(table.account.lines) if in_row else max(table.account.skipped)
+    word = Token(re.split(r"[,;\t]", lines[line - 1].strip())[0], line)
+    if names_taps(word.text) or re.search(r"(?i)value|weight|^[a-z]\W?[nk]\W?$", word.text):
+        return
+    lone = " " not in word.text and min(table.account.lines) - line < 2
+    labelled = section.runs_on or (lone and (section.name or line - 1 in table.account.skipped))
+    listed = lone and not in_row and lines[line - 1].rstrip().endswith(",") and ",," not in lines[line - 1]
+    halved = len(numbers) > 3 and numbers[-1] and is_mirrored(numbers[:-1]) and not is_mirrored(numbers)
+    if labelled or listed or halved or not re.search(r"\w|[-=*]{3}", word.text):
+        raise word.fault("stands where the first tap would be. If it is a title, start it with #.")
+
+
+def _check_padding(text: str, table: NumberTable, reading: Reading) -> None:
+    """Under a title, hex or binary words that have no letters would pass for decimal ones."""
+    if reading.radix or table.values.dtype.kind != "i" or counts_rows(table.values[:, 0]):
+        return
+    binary = not "".join(map(str, table.values[:50].ravel())).strip("01")
+    for line, content in content_lines(text):
+        word = re.search(r"(?<![\w.])[01]{8,}" if binary else r"^\s*+0\d++(?=\s|$)", content)
+        if word and line in table.account.lines:
+            options = f"{reading.option('radix')}, with {reading.option('lines')} if the words have a title"
+            raise Token(word[0].strip(), line).fault(f"may be hex, binary or decimal. Set {options}.")
 
 
 def _check_blocks(table: NumberTable, reading: Reading) -> None:

@@ -28,7 +28,8 @@ _NUMPY_CALL = re.compile(
     r"(?:\w++\.)?(?:array|tensor|matrix)\((.*?)(?:,\s*+(?:shape|dtype)=[^\[\]]*)?\)", re.DOTALL
 )
 # NumPy prints three numbers at each end. Elsewhere, dots at a line's end only continue it.
-_ELISION = re.compile(r"\[\s*+(?:[^\s\[\]]++\s++){3}(\.\.\.),?\s++(?:[^\s\[\]]++\s*+){3}\](?!\s*+[;'])")
+_THREE = r"(?:(?!\.\.\.)[^\s\[\]]++\s*+){3}"
+_ELISION = re.compile(rf"\[\s*+{_THREE}(\.\.\.),?\s++{_THREE}\](?![\s)']*+;)")
 _OPENING = re.compile(
     r"^[ \t]*+(?:(?:\w++\.)?(?:array|tensor|matrix)\()?[\[{(]\s*+(?:[-+.\d\[{(]|np\.)", re.MULTILINE
 )

@@ -33,6 +33,7 @@ class Table:
     type: Type
     elements: list[Element[Any]] = field(default_factory=list)  # each value is a number or an error
     default: Any = None
+    numbered: bool = False  # whether the indexes are the ends of names, as in coeff1
 
 
 class Cases:
@@ -112,7 +113,7 @@ class Program(Evaluator):
         )
         numbered = _NUMBERED.fullmatch(name.text[-200:])
         if numbered and (names_taps(stem := numbered[1].rstrip("_")) or stem.lower() in ("a", "k")):
-            table = self._tables.setdefault((stem, "numbered"), Table(stem, type))
+            table = self._tables.setdefault((stem, "numbered"), Table(stem, type, numbered=True))
             table.elements.append(Element(int(numbered[2]), written, name.line))
 
     def assign(self, name: Lexeme, index: Code, code: Code | None, scope: Hashable = None) -> None:
@@ -259,6 +260,8 @@ class Program(Evaluator):
                 f"Line {line} also sets {table.name}. Only the constant values were read."
             )
         values = in_order(table.elements, reading, span, table.default)
+        if span is None and not table.numbered and len(values) == max(place for place, *_ in table.elements):
+            reading.warnings.append(f"{table.name} has no index 0, so index 1 was read as the first tap.")
         self.spend(len(values))
         return typed_taps(values, replace(table.type, spans=()), self.TRUNCATES, reading)
 

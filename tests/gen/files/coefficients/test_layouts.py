@@ -26,7 +26,7 @@ def some_taps(rng):
 
 def mistyped(rng, token):
     place = rng.randint(0, len(token))
-    return token[:place] + rng.choice(["o", "g", "?", "$", "..."]) + token[place:]
+    return token[:place] + rng.choice(["o", "g", "z", "?", "$", "..."]) + token[place:]
 
 
 @pytest.mark.parametrize("runs", RUNS)

@@ -244,6 +244,7 @@ REFUSED = [
         "line 2.*computed",
     ),
     ("localparam [23:0] C = {8'd1, 8'd2, 8'd3};", "--reverse.*--no-reverse"),
+    ("assign h[0] = 8'd1;\nassign h[1] = 8'd2;\nassign h[2] 8'd1;", "line 3"),
     ("localparam int h [3] = '{1, 2};", "2 of its 3"),
     ('constant h : t := (x"01", x"002");', "12 bits wide"),
     ("constant h : t := (to_signed(128, 8), to_signed(1, 8));", "128.*does not fit"),

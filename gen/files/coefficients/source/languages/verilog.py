@@ -79,6 +79,9 @@ class _Verilog(VerilogValues):
             ):
                 if len(connection) == 3 and connection[0].text == "." and connection[2].inner:
                     self._initialiser(connection[1], connection[2].inner, Type())
+            if self.cases and len(rest) > 1 and rest[1].text not in ("=", "<=", "["):
+                # Whatever else a branch says of the table's signal, it is not a tap that can be read.
+                self.select(rest[0], self.cases.labels, rest, self.cases.case_scope)
             self._declarations(rest)
 
     def _after_control(self, queue: deque[Lexeme]) -> list[Lexeme]:
@@ -129,6 +132,13 @@ class _Verilog(VerilogValues):
             sign = find(piece, "=", "<=", "+=", "-=", "*=", "/=")
             left, right = piece[:sign], [] if sign is None else piece[sign + 1 :]
             right = right[2:] if right and right[0].text == "#" else right
+            # An element with no plain assignment after it may be a tap that was mistyped.
+            indexed = (
+                base is None and len(left) > 2 and left[1].text == "[" and find(left[1].inner, ":") is None
+            )
+            if indexed and left[2].text not in ("[", ".") and left[0].text not in self.types:
+                self._assignment(left[0], left[1:2], None)
+                continue
             places = [place for place, part in enumerate(left) if part.kind == "name"]
             if not places or find(left, "(", ".") is not None:
                 continue
