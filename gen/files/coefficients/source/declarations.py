@@ -259,11 +259,28 @@ class Program(Evaluator):
             reading.warnings.append(
                 f"Line {line} also sets {table.name}. Only the constant values were read."
             )
+        if span is None:
+            self._refuse_strays_beside(table, reading)
         values = in_order(table.elements, reading, span, table.default)
         if span is None and not table.numbered and len(values) == max(place for place, *_ in table.elements):
             reading.warnings.append(f"{table.name} has no index 0, so index 1 was read as the first tap.")
         self.spend(len(values))
         return typed_taps(values, replace(table.type, spans=()), self.TRUNCATES, reading)
+
+    def _refuse_strays_beside(self, table: Table, reading: Reading) -> None:
+        """With no declared length, a first or last tap under a mistyped name would leave no gap."""
+        first, last = (pick(table.elements, key=lambda element: element.place) for pick in (min, max))
+        for other in self._tables.values():
+            if len(other.elements) > 1 or other.name in self.declared or not other.elements:
+                continue
+            place, value, line = other.elements[0]
+            ends = (end for end, step in ((first, -1), (last, 1)) if place == end.place + step)
+            if not isinstance(value, InputError) and any(abs(line - end.line) <= 2 for end in ends):
+                raise InputError(
+                    f"{other.name} takes index {place}, just beyond those of {table.name}. Correct its name, "
+                    f"or leave the line out with {reading.option('lines')}.",
+                    f"line {line}",
+                )
 
 
 def _holds_constants(table: Table) -> bool:

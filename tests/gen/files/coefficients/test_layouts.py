@@ -65,3 +65,11 @@ def test_damage_of_any_kind_gives_taps_or_an_input_error(layout, runs):
     for seed in range(runs):
         rng = random.Random(f"{layout} {seed}")
         survives(rng, write(rng, list(map(spell, some_taps(rng)))), name)
+
+
+@pytest.mark.parametrize("place", range(5))
+@pytest.mark.parametrize("slip", ["asign c", "assign cc"])
+def test_a_slip_in_one_assignment_does_not_drop_its_tap(slip, place):
+    lines = [f"{slip if n == place else 'assign c'}[{n}] = {tap};" for n, tap in enumerate([-3, 9, 32, 9, 1])]
+    with pytest.raises(InputError, match="line"):
+        read("\n".join(lines), "taps.v")

@@ -147,6 +147,10 @@ class _Verilog(VerilogValues):
                 if sign is not None:
                     self._assignment(name, brackets, right if piece[sign].text in ("=", "<=") else None)
                 continue
+            if base is None and brackets and right and isinstance(self.attempt(right, name), int):
+                # No array is declared equal to one number, so this is an element behind a mistyped keyword.
+                self._assignment(name, brackets, None)
+                continue
             base = self.type_of(left[: places[-1]]) if len(places) > 1 or base is None else base
             type = replace(base, spans=(*map(self.span_of, brackets), *base.spans))
             (self.types if left[0].text == "typedef" else self.declared)[name.text] = type
