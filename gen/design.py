@@ -8,10 +8,10 @@ filter. No later step therefore has to ask which designer made it.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -146,6 +146,17 @@ class Goal:
     # For a figure that no norm expresses: how far each of candidates × taps, at any scale, falls short; 0 is
     # good enough. If the best set by the norm falls short, the search takes the near one that does so least.
     shortfall: Callable[[Weights], NDArray[np.float64]] | None = None
+    # A smooth stand-in for that figure, for one candidate, and its slope along each tap's real and imaginary
+    # part. With it the search ends by walking downhill, a few words at a time.
+    slope: Callable[[NDArray[Any]], tuple[float, NDArray[np.complex128]]] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Waveform:
+    """The pulse that a transmitter must send, since the taps were made for it."""
+
+    words: NDArray[np.int64]  # samples × (I, Q), in time order and at the sample rate
+    bits: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,6 +175,7 @@ class Design:
     # In place of `bands`, for taps that are judged together with another filter: the pair's levels.
     levels: Callable[[Weights], Sequence[Level]] | None = None
     limits: tuple[tuple[str, float], ...] = ()  # figure keys, and limits on them that [filter] itself sets
+    limit_keys: Mapping[str, str] = field(default_factory=dict)  # by figure key, where the spec's differs
     least_delay: bool = False  # so no zeros may go before the weights
     # If the spec leaves the length open: the values that its `taps` key may take, from this design's on.
     open_lengths: range | None = None
@@ -175,7 +187,9 @@ class Design:
     plots: Callable[[Weights], Sequence[Plot]] = lambda weights: ()
     listings: tuple[Listing, ...] = ()
     notes: tuple[str, ...] = ()  # what was realised or assumed
+    advice: tuple[str, ...] = ()  # the notes that a summary must not leave out
     warnings: tuple[str, ...] = ()
+    waveforms: Mapping[int, Waveform] = field(default_factory=dict)  # by set
 
     # The weights are integer words, to be used as they are; their file may have stated a format.
     integer_words: bool = False

@@ -35,6 +35,7 @@ KINDS = (
     "raised_cosine",
     "gmsk",
     "matched",
+    "mismatched",
     "cw_bandpass",
     "mti",
     "gaussian",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -11,9 +12,11 @@ from pydantic import Field
 from tapwright.gen.design import Design
 from tapwright.gen.errors import InputError
 from tapwright.gen.figures import Listing
-from tapwright.gen.methods.radar.iq import IqKeys, iq_design, iq_taps
+from tapwright.gen.methods.radar import nlfm
+from tapwright.gen.methods.radar.iq import iq_design, iq_taps
 from tapwright.gen.methods.radar.iq_figures import Receiver
-from tapwright.gen.methods.radar.pulses import envelope
+from tapwright.gen.methods.radar.pulses import PulseShape, envelope
+from tapwright.gen.methods.radar.transmit import PulseKeys
 from tapwright.gen.methods.windows import NEAR_ENOUGH_DB, WINDOWS, Window, window
 from tapwright.gen.spec.quantities import Context
 
@@ -26,7 +29,7 @@ kind = "matched"
 if_frequency = "30 MHz"  # leave it out for I/Q input
 length = "1.2 us"        # default: the pulse's
 window = "hann"          # or with parameters: { kind = "kaiser", beta = 8 }
-# Also trapezoidal, triangular, raised_cosine, rounded, gaussian, lfm, barker and file.
+# Also trapezoidal, triangular, raised_cosine, rounded, gaussian, lfm, nlfm, barker and file.
 pulse = { shape = "rectangular", width = "1 us" }
 
 [output]
@@ -39,8 +42,11 @@ bins = 32
 """
 
 
-class Keys(IqKeys):
+class Keys(PulseKeys):
     window: Window = Field(Window(kind="rectangular"), description="The taper over the filter's length.")
+
+    def searched(self, pulse: PulseShape) -> PulseShape:
+        return nlfm.for_window(pulse, self.tap_count(pulse.sample_count), self.window)
 
     def replica(self, taps: int) -> NDArray[Any] | None:
         """The envelope to match. A rectangular pulse leaves the filter's shape to the window."""
@@ -55,7 +61,7 @@ def design(keys: Keys, context: Context) -> Design:
     replica = keys.replica(count)
     designed = iq_design(iq_taps(window(keys.window, count), keys.if_frequency, replica), receiver)
     return replace(
-        designed,
+        keys.with_pulse(designed, receiver),
         listings=(_window_comparison(keys.window, count, replica, receiver),),
         warnings=(*designed.warnings, *_level_warnings(keys.window, designed)),
     )
@@ -79,31 +85,10 @@ def _level_warnings(shape: Window, designed: Design) -> tuple[str, ...]:
 def _window_comparison(
     chosen: Window, count: int, replica: NDArray[Any] | None, receiver: Receiver
 ) -> Listing:
-    shown = {
-        "bandwidth": "3 dB width",
-        "noise_bandwidth": "Noise bandwidth",
-        "mismatch_loss": "Mismatch loss",
-        "filter_loss": "Filter loss",
-        "minimum_detectable_signal": "Minimum signal",
-        "peak_sidelobe": "Peak sidelobe",
-        "integrated_sidelobe": "Integrated sidelobes",
-    }
-    if receiver.compresses:
-        shown["main_lobe_width"] = "Main lobe"
-    rescaled = {"Hz": (1e-6, "MHz"), "s": (1e6, "µs")}
-    columns: dict[str, None] = {"Window": None}
-    rows = []
+    compared = {}
     for kind in WINDOWS:
         shape = chosen if kind == chosen.kind else Window(kind=kind)
-        try:
-            weights = iq_taps(window(shape, count), receiver.if_frequency, replica)[None]
-        except InputError:  # nothing is left of this window at so short a length
-            continue
-        row: list[str | float] = [shape.label + " (chosen)" * (shape is chosen)]
-        for figure in receiver.figures(weights, weights):
-            if figure.key in shown:
-                scale, unit = rescaled.get(figure.unit, (1.0, figure.unit))
-                columns[f"{shown[figure.key]}, {unit}"] = None
-                row.append(figure.value * scale)
-        rows.append(tuple(row))
-    return Listing("Every window at this length, in float", tuple(columns), tuple(rows))
+        with suppress(InputError):  # nothing is left of this window at so short a length
+            taps = iq_taps(window(shape, count), receiver.if_frequency, replica)
+            compared[shape.label + " (chosen)" * (shape is chosen)] = taps
+    return receiver.listing("Every window at this length, in float", "Window", compared)

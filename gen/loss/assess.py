@@ -55,7 +55,11 @@ def assess(resolved: Resolved) -> Assessment:
     for designed in filters:
         notes += [*designed.design.notes, *format_notes(designed, output)]
         warnings += [*designed.design.warnings, *format_warnings(designed, output)]
-        advice += [*_sqnr_given_up(resolved, designed), *format_advice(designed, output)]
+        advice += [
+            *designed.design.advice,
+            *_sqnr_given_up(resolved, designed),
+            *format_advice(designed, output),
+        ]
     if cascade:
         notes += cascade_overflow(resolved.datapath, output, asked=True)
         warnings += cascade_overflow(resolved.datapath, output, asked=False)
@@ -106,7 +110,7 @@ def requirements(resolved: Resolved, variant: Variant = "fixed") -> tuple[Requir
     for stage in resolved.datapath.stages:
         place, model = cascade.tables[stage.name] if cascade else stage.name, model_of(stage)
         own = [
-            limit
+            _as_stated(limit, designed, place)
             for designed in map(resolved.designed, stage.filters)
             for limit in design_requirements(designed, at_design_scale(designed, variant), place)
         ]
@@ -123,6 +127,12 @@ def requirements(resolved: Resolved, variant: Variant = "fixed") -> tuple[Requir
         with located(file=resolved.spec.source):
             held += required(table, figures)
     return tuple(held)
+
+
+def _as_stated(limit: Requirement, designed: DesignedFilter, table: str) -> Requirement:
+    """The limit under the key that sets it, where that is not the figure's own."""
+    key = designed.design.limit_keys.get(limit.key.removeprefix(f"{table}."))
+    return replace(limit, key=f"{table}.{key}") if key else limit
 
 
 def mask_requirements(resolved: Resolved, variant: Variant = "fixed") -> list[Requirement]:

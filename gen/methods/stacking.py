@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tapwright.gen.design import Design, Goal
 from tapwright.gen.errors import InputError
@@ -16,7 +18,7 @@ from tapwright.gen.fixed.symmetry import Symmetry
 from tapwright.gen.methods.bands.band_fit import excess_db
 from tapwright.gen.methods.bands.band_keys import allowed_errors
 from tapwright.gen.methods.in_band import in_band_signal
-from tapwright.gen.methods.response import phasors
+from tapwright.gen.methods.response import Complexes, phasors
 
 _MOST_SHOWN = 8
 
@@ -91,6 +93,11 @@ def stack(designs: Sequence[Design]) -> Design:
         bands=first.bands if same_bands else (),
         set_bands=tuple(bands for design in designs for bands in design.bands_by_set),
         limits=(*_limits(parts), *([("band_margin", 0.0)] if limited else [])),
+        limit_keys={
+            f"{figure}_set_{part.first_set}": f"sets[{part.first_set}].{key}"
+            for part in parts
+            for figure, key in part.design.limit_keys.items()
+        },
         open_lengths=_open_lengths(designs),
         in_band=in_band,
         figures=figures,
@@ -101,7 +108,9 @@ def stack(designs: Sequence[Design]) -> Design:
             for listing in part.design.listings
         ),
         notes=tuple(f"{part.label.capitalize()}: {text}" for part in parts for text in part.design.notes),
+        advice=tuple(f"{part.label.capitalize()}: {text}" for part in parts for text in part.design.advice),
         warnings=tuple(warnings),
+        waveforms={part.first_set + at: sent for part in parts for at, sent in part.design.waveforms.items()},
         complex_input=any(design.complex_input for design in designs),
     )
 
@@ -141,6 +150,15 @@ def _check_alike(designs: Sequence[Design]) -> None:
 def _shifted(goal: Goal, part: _Part, length: int) -> Goal:
     pads = (part.lead, length - part.lead - part.design.weights.shape[1])
     zeros = tuple((0,) * pads[0] + row + (0,) * pads[1] for row in goal.exact_zeros)
+    shortfall, slope = goal.shortfall, goal.slope
+
+    def padded_slope(taps: NDArray[Any]) -> tuple[float, Complexes]:
+        assert slope
+        value, slopes = slope(taps[part.place[1]])
+        return value, np.pad(slopes, pads)
+
+    if shortfall and slope:
+        goal = replace(goal, shortfall=lambda tried: shortfall(tried[:, part.place[1]]), slope=padded_slope)
     if goal.times is not None:
         return replace(goal, times=np.pad(goal.times, pads, mode="edge"), exact_zeros=zeros)
     return replace(goal, desired=goal.desired * phasors(-goal.frequencies * part.lead), exact_zeros=zeros)

@@ -31,6 +31,7 @@ from tapwright.gen.quantize.band_goals import (
     with_stopbands_kept,
     worst_band,
 )
+from tapwright.gen.quantize.downhill import descend
 from tapwright.gen.quantize.goal import CappedGoal, fenced, own_response
 from tapwright.gen.quantize.lattice import Floats
 from tapwright.gen.quantize.long import search_long
@@ -192,6 +193,9 @@ def _search_set(
     problem, gap = searched(
         fenced(goal, exact, rounded, is_long) if goal else own_response(exact, rounded, bands)
     )
+    if goal and goal.slope:
+        descend(problem, start, work)
+        gap = None
     if leashed and bands:
         if goal and gives_up_stopband(structure.taps(problem.best), exact, rounded, bands):
             peak_goal = goal if goal.norm == "peak" else limits_goal(exact, bands)
@@ -204,6 +208,8 @@ def _search_set(
     elif effort == "normal" and not is_long and any(band.ripple_db or band.attenuation_db for band in bands):
         _pull_back(problem, start, bands)
     loss = problem.cost if problem.capped.any() and own else problem.cost / norm
+    if goal and goal.slope and goal.shortfall:
+        loss = float(goal.shortfall(structure.taps(problem.best)[None])[0])
     return _Set(structure.taps(problem.best), loss, gap)
 
 

@@ -10,6 +10,7 @@ from tapwright.bundle import records
 from tapwright.bundle.atomic import check_folder, write_bundle
 from tapwright.bundle.integration import integration_files
 from tapwright.bundle.specs import design_key, named_files, stored_spec
+from tapwright.bundle.transmit import transmit_files
 from tapwright.gen.assemble.resolve import Resolved
 from tapwright.gen.errors import located
 from tapwright.gen.loss.assess import assess
@@ -47,6 +48,7 @@ def bundle_files(resolved: Resolved, progress: Progress = silent) -> dict[str, b
         **core,
         **stored_spec(spec, resolved.cascade.document if resolved.cascade else None),
         **integration_files(manifest),
+        **transmit_files(resolved),
         **testbench_files(manifest),
         **records.of_build(core, assessment, design_key(spec)),
     }

@@ -20,7 +20,14 @@ from tapwright.gen.errors import InputError
 from tapwright.gen.fixed.formats import Weights
 from tapwright.gen.fixed.symmetry import Symmetry
 from tapwright.gen.methods.in_band import tone
-from tapwright.gen.methods.radar.iq_figures import FAR_BANDWIDTHS, Receiver, bandwidth_3db, convolve, distance
+from tapwright.gen.methods.radar.iq_figures import (
+    DOPPLER_TURN,
+    FAR_BANDWIDTHS,
+    Receiver,
+    bandwidth_3db,
+    convolve,
+    distance,
+)
 from tapwright.gen.methods.radar.pulses import PulseShape, envelope
 from tapwright.gen.methods.response import frequency_text, grid_size, phasors, response
 from tapwright.gen.spec.quantities import Context, Frequency, Samples, Table, split_quantity
@@ -48,6 +55,13 @@ class IqKeys(Table):
     )
     taps: int | None = Field(None, ge=1, le=limits.MAX_TAPS, description="The length, as a count.")
     pulse: PulseShape | None = Field(None, description="What is transmitted.")
+    doppler: Frequency | None = Field(
+        None,
+        gt=0,
+        le=0.125,
+        description="The largest Doppler shift, at which a coded pulse's sidelobes are also given. "
+        f"Default: {DOPPLER_TURN} cycles over the pulse.",
+    )
     noise_level: float | str | None = Field(
         None, description="The noise power after the filter, in dBm. It gives the minimum detectable signal."
     )
@@ -64,7 +78,12 @@ class IqKeys(Table):
             )
         samples = envelope(self.pulse) if self.pulse else None
         noise_level = None if self.noise_level is None else float(self.noise_level)
-        return Receiver(self.if_frequency, samples, context.sample_rate, noise_level, self.pulse)
+        made = Receiver(
+            self.if_frequency, samples, context.sample_rate, noise_level, self.pulse, self.doppler
+        )
+        if self.doppler and not made.compresses:
+            raise InputError("only a chirp or a code has sidelobes to shift. Remove this key.", "doppler")
+        return made
 
     def tap_count(self, from_pulse: int | None) -> int:
         if self.length and self.taps:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,11 +11,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tapwright.gen.figures import Curve, Figure, Plot
+from tapwright.gen.figures import Curve, Figure, Listing, Plot
 from tapwright.gen.fixed.formats import Weights
-from tapwright.gen.methods.radar.compression import STEPS, Echo, main_lobe, sidelobe_ratios
-from tapwright.gen.methods.radar.pulses import PulseShape, shifted_envelopes, shifted_samples
+from tapwright.gen.methods.radar.compression import STEPS, Echo, half_power_width, main_lobe, sidelobe_ratios
+from tapwright.gen.methods.radar.pulses import PulseShape, chip_length, shifted_envelopes, shifted_samples
 from tapwright.gen.methods.response import (
+    Floats,
     frequency_unit,
     grid_size,
     highest,
@@ -25,7 +27,19 @@ from tapwright.gen.methods.response import (
 )
 
 FAR_BANDWIDTHS = 5  # sidelobes this many 3 dB widths from the centre count as far
+DOPPLER_TURN = 0.05  # cycles over the pulse, by default: 1.7 kHz for 30 µs, or 45 m/s at C band
+
+_DOPPLER_PLOT = np.linspace(-4, 4, 17)  # of that shift
 _NEAR_WIDTHS = 8  # a close-up shows this many 3 dB widths on each side
+_LISTED = {
+    "bandwidth": "3 dB width",
+    "noise_bandwidth": "Noise bandwidth",
+    "mismatch_loss": "Mismatch loss",
+    "filter_loss": "Filter loss",
+    "minimum_detectable_signal": "Minimum signal",
+    "peak_sidelobe": "Peak sidelobe",
+    "integrated_sidelobe": "Integrated sidelobes",
+}
 
 
 def power_db(ratio: Any) -> Any:
@@ -42,18 +56,6 @@ def convolve(first: NDArray[Any], second: NDArray[Any]) -> NDArray[np.complex128
     count = len(first) + len(second) - 1
     size = 1 << count.bit_length()
     return np.fft.ifft(np.fft.fft(first, size) * np.fft.fft(second, size))[:count]
-
-
-def half_power_width(power: NDArray[np.float64]) -> float:
-    """Steps between the outermost half-power points, interpolated in amplitude."""
-    if not power.any():  # a set may round to nothing
-        return math.inf
-    level = np.sqrt(np.pad(power / power.max(), 1)) - np.sqrt(0.5)
-    above = np.flatnonzero(level >= 0)
-    first, last = above[0], above[-1]
-    before = level[first] / (level[first] - level[first - 1])
-    after = level[last] / (level[last] - level[last + 1])
-    return float(last - first + before + after)
 
 
 def power_response(taps: NDArray[Any]) -> NDArray[np.float64]:
@@ -77,6 +79,7 @@ class Receiver:
     sample_rate: float | None = None
     noise_level_dbm: float | None = None
     shape: PulseShape | None = None  # which gives the pulse between its samples
+    doppler: float | None = None  # the largest shift of an echo
 
     @cached_property
     def echo(self) -> Echo | None:
@@ -93,12 +96,49 @@ class Receiver:
             return False
         return bool(abs(self.pulse.sum()) < 0.9 * np.abs(self.pulse).sum())
 
+    @cached_property
+    def _chip(self) -> float | None:
+        return chip_length(self.shape) if self.shape else None
+
+    @property
+    def _doppler(self) -> float:
+        assert self.pulse is not None
+        return self.doppler or DOPPLER_TURN / len(self.pulse)
+
     def baseband(self, taps: NDArray[Any]) -> NDArray[Any]:
         """The filter that the complex envelope sees."""
         return np.asarray(taps * phasors(-(self.if_frequency or 0.0) * np.arange(len(taps))))
 
     def figures(self, weights: Weights, designed: Weights) -> list[Figure]:
         """Measure `weights`. Regions such as the main lobe come from `designed`, so all widths share them."""
+        found = self._still_figures(weights, designed)
+        if not self.compresses:
+            return found
+        sidelobes_db, peaks_db = self._under_doppler(weights, np.array([0, -1, 1]) * self._doppler)
+        scale, unit = (self.sample_rate, "Hz") if self.sample_rate else (1.0, "cycles/sample")
+        return [
+            *found,
+            Figure("doppler_shift", "Doppler shift", self._doppler * scale, unit),
+            Figure("doppler_sidelobe", "Peak sidelobe at that shift", sidelobes_db[1:].max(), "dB", "lower"),
+            Figure(
+                "doppler_loss", "Peak lost at that shift", peaks_db[0] - peaks_db[1:].min(), "dB", "lower"
+            ),
+        ]
+
+    def _under_doppler(self, weights: Weights, shifts: Floats) -> tuple[Floats, Floats]:
+        """The peak sidelobe and the peak, in dB, of an echo at each of these shifts."""
+        assert self.echo
+        taps, found = self.baseband(weights[0]), []
+        for shift in shifts:
+            # To shift the taps down changes only the output's phase, and keeps the echo's spectra.
+            output = self.echo.through(taps * phasors(-shift * np.arange(len(taps))))
+            power = np.abs(output) ** 2
+            found.append((sidelobe_ratios(power, main_lobe(output, self._chip))[0], power.max()))
+        sidelobes_db, peaks_db = power_db(np.transpose(found))
+        return sidelobes_db, peaks_db
+
+    def _still_figures(self, weights: Weights, designed: Weights) -> list[Figure]:
+        """The figures for an echo with no Doppler shift."""
         taps = self.baseband(weights[0])
         gain = _PowerGain(taps, power_response(taps))
         peak = np.float64(gain.most(-0.5, 0.5))
@@ -146,11 +186,36 @@ class Receiver:
         time_unit = "s" if self.sample_rate else "samples"
         found.append(Figure("main_lobe_width", "Main lobe, 3 dB width", width, time_unit, "lower"))
         if self.compresses:
-            lobe = main_lobe(output if np.array_equal(taps, designed) else echo.through(designed))
+            lobe = main_lobe(output if np.array_equal(taps, designed) else echo.through(designed), self._chip)
             peak_db, integrated_db = power_db(sidelobe_ratios(power, lobe)).tolist()
             found.append(Figure("peak_sidelobe", "Peak sidelobe", peak_db, "dB", "lower"))
             found.append(Figure("integrated_sidelobe", "Integrated sidelobes", integrated_db, "dB", "lower"))
+            if self.if_frequency is not None:
+                image = echo.through((taps * phasors(2 * self.if_frequency * np.arange(len(taps)))).conj())
+                # At the worst phase of the carrier the two add in amplitude.
+                both = (np.abs(output) + np.abs(image)) ** 2
+                both[lobe] = 0
+                level = float(power_db(both.max() / power.max()))
+                found.append(
+                    Figure("sidelobe_with_image", "Peak sidelobe with the image", level, "dB", "lower")
+                )
         return found
+
+    def listing(self, title: str, heading: str, compared: Mapping[str, NDArray[Any]]) -> Listing:
+        """A table of the chief figures of several filters, by their names."""
+        shown = _LISTED | ({"main_lobe_width": "Main lobe"} if self.compresses else {})
+        rescaled = {"Hz": (1e-6, "MHz"), "s": (1e6, "µs")}
+        columns: dict[str, None] = {heading: None}
+        rows = []
+        for name, taps in compared.items():
+            row: list[str | float] = [name]
+            for figure in self._still_figures(taps[None], taps[None]):
+                if figure.key in shown:
+                    scale, unit = rescaled.get(figure.unit, (1.0, figure.unit))
+                    columns[f"{shown[figure.key]}, {unit}"] = None
+                    row.append(figure.value * scale)
+            rows.append(tuple(row))
+        return Listing(title, tuple(columns), tuple(rows))
 
     def plots(self, weights: Weights, designed: Weights) -> list[Plot]:
         taps, designed_taps = self.baseband(weights[0]), self.baseband(designed[0])
@@ -171,10 +236,23 @@ class Receiver:
         shown = [("compressed_pulse", "Compressed pulse" if self.compresses else "Filtered pulse", np.inf)]
         if self.compresses and (near := _NEAR_WIDTHS * half_power_width(ideal) / STEPS) < times[-1] / 2:
             shown.append(("main_lobe", "Compressed pulse, near its peak", near))
+        floor = -90.0
+        if self.compresses:
+            still_db = float(self._under_doppler(designed, np.zeros(1))[0][0])
+            floor = float(np.clip(10 * np.floor(still_db / 10) - 30, -200, floor))
         for key, title, reach in shown:
             curves = _levels(times, power, per_sample, reach)
-            found.append(Plot(key, title, f"Time ({time_unit})", "Level (dB)", curves, y_range=(-90, 5)))
-        return found
+            found.append(Plot(key, title, f"Time ({time_unit})", "Level (dB)", curves, y_range=(floor, 5)))
+        return [*found, self._doppler_plot(weights)] if self.compresses else found
+
+    def _doppler_plot(self, weights: Weights) -> Plot:
+        shifts = _DOPPLER_PLOT * self._doppler
+        per_cycle, unit = frequency_unit(self.sample_rate)
+        if self.sample_rate and shifts[-1] * self.sample_rate < 1e6:
+            per_cycle, unit = self.sample_rate / 1e3, "kHz"
+        curve = Curve("", shifts * per_cycle, self._under_doppler(weights, shifts)[0])
+        labels = ("Peak sidelobe under Doppler shift", f"Doppler shift ({unit})", "Level (dB)")
+        return Plot("doppler_sidelobes", *labels, (curve,))
 
 
 @dataclass(frozen=True, eq=False)
