@@ -20,7 +20,7 @@ from tapwright.hdl.timetable.pairing import pair_phases
 from tapwright.hdl.timetable.products import Expansion, Form, forms
 from tapwright.hdl.timetable.relay import pack_relay
 from tapwright.hdl.timetable.schedule import Row, Work, pack, pack_by_tap, pack_on_arrival
-from tapwright.hdl.timetable.size_limits import check_multipliers, check_size
+from tapwright.hdl.timetable.size_limits import check_multipliers, check_size, least_multipliers
 from tapwright.hdl.timetable.spare_clocks import shortest
 from tapwright.hdl.timetable.timetable import Timetable
 
@@ -41,12 +41,17 @@ def choose_timetable(
     """
     check_beats(stage.core)
     check_size(stage)
-    if runtime_geometry:
-        frame, packer = frame_of(stage), pack_by_tap if runtime_length else pack
-        timetable = min((_deferred(stage, frame, form, packer, 0) for form in forms(stage)), key=_cost)
-    else:
-        timetable = shortest(stage, partial(_cheapest, stage))
-    check_multipliers(stage, timetable.products)
+
+    def planned(tried: FixedFilter) -> Timetable:
+        if not runtime_geometry:
+            return shortest(tried, partial(_cheapest, tried))
+        frame, packer = frame_of(tried), pack_by_tap if runtime_length else pack
+        return min((_deferred(tried, frame, form, packer, 0) for form in forms(tried)), key=_cost)
+
+    check = partial(check_multipliers, stage, planned=lambda slower: planned(slower).products)
+    check(least_multipliers(stage))
+    timetable = planned(stage)
+    check(timetable.products)
     if most is not None and timetable.multipliers > most:
         timetable = replace(shortest(stage, partial(_within, stage, most)), bound=timetable.bound)
     if stage.input.is_pdm:

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 
 from tapwright.gen import limits
@@ -9,6 +12,8 @@ from tapwright.gen.errors import InputError
 from tapwright.gen.fixed.fixed_filter import FixedFilter
 from tapwright.gen.fixed.pace import pace, period
 from tapwright.gen.fixed.whole import ceil_div
+
+_MOST_TRIED = 1 << 16  # products; more take too long to plan for the sake of a message
 
 
 def plain_products(stage: FixedFilter) -> int:
@@ -34,16 +39,34 @@ def check_size(stage: FixedFilter) -> None:
             "Use fewer bins, taps or channels.",
             "core",
         )
-    # Folding and three-multiplier products together save less than a factor of three.
+
+
+def least_multipliers(stage: FixedFilter) -> int:
+    """A bound that needs no planning. Folding and three-multiplier products save under a factor of three."""
+    coefficients = stage.coefficients
     share = 1.0 if coefficients.reloadable else np.mean(np.bitwise_count(coefficients.words) > 1)
-    check_multipliers(stage, int(products * share / (3 * pace(core)[1])))
+    return int(plain_products(stage) * share / (3 * pace(stage.core)[1]))
 
 
-def check_multipliers(stage: FixedFilter, least: int) -> None:
-    if least > limits.MAX_MULTIPLIERS:
-        clocks = stage.core.clocks_per_sample * ceil_div(least, limits.MAX_MULTIPLIERS)
-        raise InputError(
-            f"this needs at least {least} multipliers, and the limit is {limits.MAX_MULTIPLIERS}. "
-            f"Use fewer taps, or share them with clocks_per_sample = {clocks} or more.",
-            "core",
-        )
+def check_multipliers(stage: FixedFilter, least: int, planned: Callable[[FixedFilter], int]) -> None:
+    """Refuse too many multipliers, with the clocks at which `planned` counts few enough."""
+    if least <= limits.MAX_MULTIPLIERS:
+        return
+    slower, count = stage, least
+    while count > limits.MAX_MULTIPLIERS:
+        beats, ticks = pace(slower.core)
+        clocks = max(ticks * count // limits.MAX_MULTIPLIERS, ticks) // beats
+        clocks = max(clocks, slower.core.clocks_per_sample + 1)
+        slower = replace(stage, core=replace(stage.core, clocks_per_sample=clocks))
+        if plain_products(stage) > _MOST_TRIED:
+            # Sums that do not fill their last multiplier may add a few to the plain count.
+            count = ceil_div(plain_products(stage) * 9 // 8, pace(slower.core)[1])
+        elif (count := least_multipliers(slower)) <= limits.MAX_MULTIPLIERS:
+            count = planned(slower)
+    core = slower.core
+    raise InputError(
+        f"this needs at least {least} multipliers, and the limit is {limits.MAX_MULTIPLIERS}. "
+        f"Use fewer taps, or share them with clocks_per_sample = {core.clocks_per_sample} or more. That is a "
+        f"clock of {core.clocks_per_sample * core.interleaved / core.samples_per_clock:g} times the sample rate.",
+        "core",
+    )
