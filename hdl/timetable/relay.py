@@ -70,9 +70,13 @@ class _Relay:
         early = 0
         for first, work in list(waiting.items()):
             term = work.product.terms[0]
-            keys = [(term.beat - row * len(frame.takes), term.column) for row in range(self._height)]
-            if first not in waiting or early == frame.ticks or not all(by_sample[key] for key in keys):
+            beats = range(term.beat, term.beat - self._height * len(frame.takes), -len(frame.takes))
+            # Most work fails on its last row. Asking that first spares a long filter a quadratic search.
+            if first not in waiting or early == frame.ticks or not by_sample[beats[-1], term.column]:
                 continue
+            if not all(by_sample[beat, term.column] for beat in beats):
+                continue
+            keys = [(beat, term.column) for beat in beats]
             cells = [
                 Cell(waiting[by_sample[key][0]], early + row * frame.ticks) for row, key in enumerate(keys)
             ]

@@ -17,6 +17,8 @@ from tapwright.gen.methods.response import Complexes, Floats
 
 STEPS = 32
 
+_MOST_WIDTHS = 2.6  # from the peak; a Dolph-Chebyshev lobe has fallen by 150 dB there
+
 
 @dataclass(frozen=True, eq=False)
 class Echo:
@@ -120,7 +122,14 @@ class Compressed:
 
     @cached_property
     def _sidelobe(self) -> float:
-        return max(sidelobe_ratios(self.power, main_lobe(self.output))[0], 1e-30)
+        """An output that falls all the way has no sidelobes by the report's rule, and is still no good."""
+        furthest = min(_MOST_WIDTHS * self.width, len(self.power) / 4)
+        return max(sidelobe_ratios(self.power, main_lobe(self.output))[0], self._beyond(furthest), 1e-30)
+
+    def _beyond(self, reach: float) -> float:
+        peak, whole = int(np.argmax(self.power)), int(reach)
+        sides = self.power[: max(peak - whole, 0)], self.power[peak + whole + 1 :]
+        return float(max(side.max(initial=0) for side in sides) / self.power[peak])
 
     @cached_property
     def reach(self) -> float:
@@ -133,5 +142,4 @@ class Compressed:
     @property
     def shoulder_db(self) -> float:
         """The peak sidelobe, where a shoulder counts as one."""
-        beyond = np.abs(np.arange(len(self.power)) - np.argmax(self.power)) > self.reach
-        return 10 * math.log10(max(self.power[beyond].max(initial=0) / self.power.max(), self._sidelobe))
+        return 10 * math.log10(max(self._beyond(self.reach), self._sidelobe))

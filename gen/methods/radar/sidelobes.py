@@ -115,8 +115,10 @@ class Sidelobes:
     @cached_property
     def meetings(self) -> Complexes:
         """The samples that meet the taps at the peak, and where the main lobe must be at half power."""
-        half = self.width / 2 + bool(self.alignment.chip)  # a code's output steps down just past its width
-        return np.array([self.alignment.meeting(time) for time in (0, -half, half)])
+        # A code's output steps down just past its width, and a step at half power would still count.
+        half, clear = (self.width / 2 + 1, 1.01) if self.alignment.chip else (self.width / 2, 1)
+        meeting = self.alignment.meeting
+        return np.array([meeting(0), clear * meeting(-half), clear * meeting(half)])
 
     def _outside(self, taps: NDArray[Any]) -> tuple[Complexes, float]:
         """The outputs of the echo and of any image, less the main lobe; and the peak."""
