@@ -14,7 +14,7 @@ from pydantic import Field
 from tapwright.gen import limits
 from tapwright.gen.design import Design, Goal
 from tapwright.gen.errors import InputError
-from tapwright.gen.figures import Figure, Listing, counted
+from tapwright.gen.figures import Listing, counted
 from tapwright.gen.fixed.formats import Weights
 from tapwright.gen.methods.radar import nlfm
 from tapwright.gen.methods.radar.iq import iq_design, iq_taps
@@ -50,14 +50,6 @@ clocks_per_sample = 8
 
 _CODE_LENGTHS = 3  # a filter only as long as a code gains little on the matched one
 _MOST_LOSS_DB = 20.0
-_LEADING = (
-    "peak_sidelobe",
-    "mismatch_loss",
-    "main_lobe_width",
-    "integrated_sidelobe",
-    "doppler_shift",
-    "doppler_sidelobe",
-)
 
 # How the words are judged.
 _HARMLESS_DB = 0.05
@@ -112,10 +104,6 @@ def design(keys: Keys, context: Context) -> Design:
     fit = filters.lowest(plainest, window(keys.window, count))
     taps = iq_taps(np.ones(count), keys.if_frequency, count * fit.taps[::-1].conj())
     designed = keys.with_pulse(iq_design(taps, receiver), receiver)
-
-    def figures(weights: Weights) -> list[Figure]:
-        return sorted(designed.figures(weights), key=lambda figure: (*_LEADING, figure.key).index(figure.key))
-
     return replace(
         designed,
         goals=(_with_sidelobes(designed.goals[0], fit, taps, receiver),),
@@ -124,7 +112,6 @@ def design(keys: Keys, context: Context) -> Design:
             ("main_lobe_width", keys.widest / (context.sample_rate or 1)),
         ),
         limit_keys={"mismatch_loss": "max_loss", "main_lobe_width": "max_width"},
-        figures=figures,
         listings=(_comparison(keys, taps, receiver),),
         warnings=(*designed.warnings, *_chip_warnings(keys.pulse)),
     )
@@ -149,10 +136,16 @@ def _with_sidelobes(goal: Goal, fit: Fit, taps: NDArray[Any], receiver: Receiver
         )
 
     def slope(candidate: NDArray[Any]) -> tuple[float, Complexes]:
-        value, slopes = aim.cost(candidate * down, _SHARPNESS, np.zeros(3), _STIFFNESS)
+        value, slopes = aim.cost(candidate * down, _SHARPNESS, _penalty)
         return value, slopes * down.conj()
 
     return replace(goal, shortfall=shortfall, slope=slope)
+
+
+def _penalty(excesses: Floats) -> tuple[float, Floats]:
+    """Words may start past a limit, so their charge is steep there but not endless."""
+    over = np.maximum(excesses, 0)
+    return _STIFFNESS / 2 * float(over @ over), _STIFFNESS * over
 
 
 def _out_of_reach(filters: Mismatch, keys: Keys, sample_rate: float | None) -> InputError:

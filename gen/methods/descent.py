@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from collections.abc import Callable
 
@@ -16,6 +17,7 @@ Operator = Callable[[Complexes], Complexes]
 
 _MEMORY = 24
 _BACKTRACKS = 25
+_LONGEST_STEP = 0.3  # of the point's own length
 _PATIENCE = 15  # steps over which progress is judged
 
 
@@ -36,6 +38,8 @@ def toeplitz_inverse(column: Complexes) -> Operator:
 def minimise(cost: Cost, point: Complexes, inverse_curvature: Operator, steps: int, gain: float) -> Complexes:
     """Walk downhill from `point` for at most `steps`, and stop once several together win less than `gain`."""
     value, slope = cost(point)
+    if not math.isfinite(value):
+        return point
     shaped = inverse_curvature(slope)
     scale, values = 0.1 / max(_dot(slope, shaped), 1e-300), [value]
     # Each step, the change that it made to the slope, that change shaped, and the curvature along the step.
@@ -48,6 +52,7 @@ def minimise(cost: Cost, point: Complexes, inverse_curvature: Operator, steps: i
         step = scale * step
         for (moved, turned, _, curvature), share in zip(memory, reversed(shares), strict=True):
             step += (share - _dot(turned, step) / curvature) * moved
+        step *= min(1, _LONGEST_STEP * math.sqrt(_dot(point, point) / max(_dot(step, step), 1e-300)))
         for _ in range(_BACKTRACKS):
             new_value, new_slope = cost(point - step)
             if new_value < value - 1e-4 * _dot(slope, step):

@@ -111,6 +111,7 @@ class Compressed:
     """A compressed pulse, as a search judges it. Widths are in the points of `output`."""
 
     output: Complexes
+    chip: float | None = None  # in samples, if the pulse is a code
 
     @cached_property
     def power(self) -> Floats:
@@ -123,8 +124,10 @@ class Compressed:
     @cached_property
     def _sidelobe(self) -> float:
         """An output that falls all the way has no sidelobes by the report's rule, and is still no good."""
-        furthest = min(_MOST_WIDTHS * self.width, len(self.power) / 4)
-        return max(sidelobe_ratios(self.power, main_lobe(self.output))[0], self._beyond(furthest), 1e-30)
+        furthest = len(self.power) if self.chip else min(_MOST_WIDTHS * self.width, len(self.power) / 4)
+        return max(
+            sidelobe_ratios(self.power, main_lobe(self.output, self.chip))[0], self._beyond(furthest), 1e-30
+        )
 
     def _beyond(self, reach: float) -> float:
         peak, whole = int(np.argmax(self.power)), int(reach)

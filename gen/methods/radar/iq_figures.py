@@ -31,6 +31,15 @@ DOPPLER_TURN = 0.05  # cycles over the pulse, by default: 1.7 kHz for 30 µs, or
 
 _DOPPLER_PLOT = np.linspace(-4, 4, 17)  # of that shift
 _NEAR_WIDTHS = 8  # a close-up shows this many 3 dB widths on each side
+# A summary has room for few figures, and for a coded pulse these come first.
+_LEADING = (
+    "peak_sidelobe",
+    "mismatch_loss",
+    "main_lobe_width",
+    "integrated_sidelobe",
+    "doppler_shift",
+    "doppler_sidelobe",
+)
 _LISTED = {
     "bandwidth": "3 dB width",
     "noise_bandwidth": "Noise bandwidth",
@@ -116,14 +125,14 @@ class Receiver:
             return found
         sidelobes_db, peaks_db = self._under_doppler(weights, np.array([0, -1, 1]) * self._doppler)
         scale, unit = (self.sample_rate, "Hz") if self.sample_rate else (1.0, "cycles/sample")
-        return [
-            *found,
+        found += [
             Figure("doppler_shift", "Doppler shift", self._doppler * scale, unit),
             Figure("doppler_sidelobe", "Peak sidelobe at that shift", sidelobes_db[1:].max(), "dB", "lower"),
             Figure(
                 "doppler_loss", "Peak lost at that shift", peaks_db[0] - peaks_db[1:].min(), "dB", "lower"
             ),
         ]
+        return sorted(found, key=lambda figure: (*_LEADING, figure.key).index(figure.key))
 
     def _under_doppler(self, weights: Weights, shifts: Floats) -> tuple[Floats, Floats]:
         """The peak sidelobe and the peak, in dB, of an echo at each of these shifts."""

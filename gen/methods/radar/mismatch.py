@@ -1,7 +1,7 @@
 """The taps that give a pulse its lowest sidelobes, within a mismatch loss and a main lobe's width.
 
 For a given reach of the main lobe this is a convex problem. The search starts from the pulse under a window,
-lowers the sidelobes' energy, and then stresses their peaks more in each round. An augmented Lagrangian holds
+lowers the sidelobes' energy, and then stresses their peaks more in each round. A barrier keeps it inside
 the limits. The first rounds leave the main lobe room to grow, and the later ones cut off any shoulder.
 """
 
@@ -27,16 +27,14 @@ from tapwright.gen.methods.response import Complexes, Floats
 # The weights keep this share inside each limit, which leaves the words room.
 MARGIN = 0.005
 
-Rounds = Sequence[tuple[int, int]]  # each one's sharpness, and its most steps
-THOROUGH = tuple((sharpness, 150) for sharpness in (1, 1, 2, 4, 8, 16, 32, 64, 64, 64))
-QUICK = ((1, 60), (1, 30), (2, 30), (4, 20), (8, 20))
-_GROWING_ROUNDS = 3
-_SPARE_ROUNDS = 6  # to come within the limits
+# Each round's sharpness, its most steps, and whether the main lobe may grow in it.
+Rounds = Sequence[tuple[int, int, bool]]
+THOROUGH = tuple((sharpness, 150, sharpness <= 4) for sharpness in (1, 1, 2, 4, 4, 8, 16, 32, 64, 64))
+QUICK = ((1, 60, True), (1, 30, True), (2, 30, True), (4, 20, False), (8, 20, False))
 _GROWING_REACH = 0.9  # of a Gaussian main lobe's, with the same width and down to the same level
 _SKIRT_ROOM = 1.01
-_STIFFNESS = 1000.0
+_BARRIER_DB, _BARRIER_RANGE = 1.0, 0.2
 _LEAST_GAIN_DB = 0.01
-_RIDGE = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +46,7 @@ class Fit:
 
     @cached_property
     def compressed(self) -> Compressed:
-        return Compressed(self.aim.alignment.echo.through(self.taps))
+        return Compressed(self.aim.alignment.echo.through(self.taps), self.aim.alignment.chip)
 
     @property
     def loss_db(self) -> float:
@@ -84,19 +82,12 @@ class Mismatch:
         """The lowest sidelobes found within the limits of `plainest`, and none above those under `window`."""
         fits = [plainest, *([] if window is None else [self._fit(plainest.taps * window, plainest.aim)])]
         fits.append(self._under_kaiser(plainest))
-        prices, stiffness = np.zeros(3), _STIFFNESS
         with threadpool_limits(1):  # the last bit of a threaded sum depends on the number of threads
-            for index, (sharpness, steps) in enumerate([*rounds, *[rounds[-1]] * _SPARE_ROUNDS]):
-                last = fits[-1]
-                if index >= len(rounds) and last.is_within:
-                    break
-                aim = self._aim_after(last, growing=index < _GROWING_ROUNDS)
-                cost = partial(aim.cost, sharpness=sharpness, prices=prices, stiffness=stiffness)
-                taps = minimise(cost, last.taps, self._inverse(last, sharpness), steps, _LEAST_GAIN_DB)
-                fits.append(self._fit(taps, aim))
-                prices = np.maximum(prices + stiffness * aim.excesses(taps)[0], 0)
-                if index >= _GROWING_ROUNDS and not fits[-1].is_within:
-                    stiffness *= 4
+            for sharpness, steps, growing in rounds:
+                start, aim = fits[-1].taps, self._aim_after(fits[-1], growing)
+                cost = partial(aim.cost, sharpness=sharpness, charge=partial(_barrier, sharpness))
+                inverse = self._inverse(aim.stiffness(start, sharpness))
+                fits.append(self._fit(minimise(cost, start, inverse, steps, _LEAST_GAIN_DB), aim))
         # With the image, and with any shoulder.
         aims = {fit: replace(fit.aim, reach=self._reach(fit)) for fit in fits if fit.is_within}
         best = min(aims, key=lambda fit: max(fit.compressed.sidelobe_db, aims[fit].peak_db(fit.taps)))
@@ -129,12 +120,10 @@ class Mismatch:
         chip = self._alignment.chip
         return chip * STEPS if chip else _SKIRT_ROOM * fit.compressed.reach
 
-    def _inverse(self, last: Fit, sharpness: int) -> Operator:
-        """The inverse of the least-squares fit's matrix, which is near enough to that of the curvature."""
-        # The ridge stands for the loss, which counts for less as the sidelobes fall.
-        ridge = max(_RIDGE * 10 ** (last.compressed.sidelobe_db / 10) * self.count / sharpness, 1e-9)
-        inverse = toeplitz_inverse(np.r_[self._lags[0] * (1 + ridge), self._lags[1:]])
-        return lambda slope: self._shaped(inverse(slope))
+    def _inverse(self, stiffness: Floats) -> Operator:
+        """The inverse of a least-squares fit's Toeplitz matrix, which stands in for that of the curvature."""
+        inverse = toeplitz_inverse(fft.ifft(stiffness + 1e-10 * stiffness.max())[: self.count])
+        return lambda slope: self._shaped(inverse(self._shaped(slope)))
 
     def _fit(self, taps: Complexes, aim: Sidelobes) -> Fit:
         return Fit(taps / (self._alignment.meeting(0) @ taps).real, aim)
@@ -156,7 +145,11 @@ class Mismatch:
     def _alignment(self) -> Alignment:
         return Alignment.of(self.pulse, self.count, self.carrier)
 
-    @cached_property
-    def _lags(self) -> Complexes:
-        """The first column of the least-squares fit's Toeplitz matrix."""
-        return np.asarray(fft.ifft(np.sum(np.abs(self._alignment.spectra) ** 2, axis=(0, 1)))[: self.count])
+
+def _barrier(sharpness: int, excesses: Floats) -> tuple[float, Floats]:
+    """A charge that has no end just past the aim. It costs about its height in sidelobes, so that falls."""
+    # Far from a limit it charges nothing, so as not to pull the taps out of shape.
+    room, height = np.minimum((MARGIN / 2 - excesses) / _BARRIER_RANGE, 1), _BARRIER_DB / sharpness
+    if room.min() <= 0:
+        return math.inf, room
+    return height * float(np.sum(room - 1 - np.log(room))), height * (1 / room - 1) / _BARRIER_RANGE

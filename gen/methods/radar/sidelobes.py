@@ -7,6 +7,7 @@ Taps are those of the baseband filter, at any positive scale. Times are in steps
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -26,13 +27,23 @@ from tapwright.gen.methods.radar.pulses import (
 )
 from tapwright.gen.methods.response import Complexes, Floats, phasors
 
+# What the excesses over the limits cost in dB, and how fast that grows with each.
+Charge = Callable[[Floats], tuple[float, Floats]]
+
 _DB = 10 / math.log(10)
 _EDGE = 0.25  # a change of the pulse from one arrival to the next that only a sharp edge makes
 _STRIDE_CYCLES = 1 / 8  # of the pulse's band, from one arrival that is looked at to the next
-# What a dB of integrated sidelobes, and a dB of loss, count beside a dB of peak sidelobe. Without them the
-# last hundredth of a dB would be bought at any price.
+_SILENT, _GUARD = (
+    0.01,
+    1.3,
+)  # a pulse's band ends at this share of its power, and the stopband so much further
+# What a dB of integrated sidelobes, of loss, and of noise from the stopband count beside a dB of peak
+# sidelobe. Without them the last hundredth of a dB would be bought at any price.
 _INTEGRATED_WORTH = 0.15
 _LOSS_WORTH = 1.0
+_STOPBAND_WORTH = 0.03
+_LOSS_STIFFNESS = 10.0
+_AMPLE_REJECTION = 1e-7  # the share of the noise that may come from the stopband for nothing
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +93,13 @@ class Alignment:
     def times(self) -> NDArray[np.intp]:
         """Of each output of those arrivals, from the peak."""
         return np.asarray(np.arange(self.spectra.shape[2]) * STEPS + self.rows[:, np.newaxis] - self.centre)
+
+    @cached_property
+    def stopband(self) -> NDArray[np.bool_]:
+        """The lines of the spectra that lie well outside the pulse's band: any image, DC and interference."""
+        power = np.abs(self.spectra[0, 0]) ** 2
+        offsets = np.abs((fft.fftfreq(len(power)) - self.turn * STEPS + 0.5) % 1 - 0.5)
+        return np.asarray(offsets > _GUARD * offsets[power > _SILENT * power.max()].max())
 
     def meeting(self, time: float) -> Complexes:
         """The samples that meet the taps at `time` from the peak, turned so that a main lobe is positive."""
@@ -156,6 +174,23 @@ class Sidelobes:
         slope = fft.ifft(pulls)[: len(taps)] - both * self.meetings[0].conj() / peak
         return _DB * value, 2 * _DB * slope
 
+    def leak(self, taps: NDArray[Any]) -> tuple[float, Complexes]:
+        """The noise that comes through the stopband, in dB from a matched filter's whole, and its slope."""
+        stopband, peak = self.alignment.stopband, self._peak(taps)
+        part = fft.ifft(stopband * fft.fft(taps, len(stopband)))[: len(taps)]
+        scale = self.alignment.energy / peak**2
+        share = scale * np.vdot(taps, part).real
+        slope = (scale * part - share * self.meetings[0].conj() / peak) / (share + _AMPLE_REJECTION)
+        return _DB * math.log(share + _AMPLE_REJECTION), 2 * _DB * slope
+
+    def stiffness(self, taps: NDArray[Any], sharpness: int) -> Floats:
+        """About how fast the cost's slope turns with the response at each line of the spectra."""
+        outputs, peak = self._outside(taps)
+        power = np.sum(np.abs(self.alignment.spectra) ** 2, axis=(0, 1))
+        of_sidelobes = sharpness * power / (np.sum(np.abs(outputs) ** 2) + 1e-14 * peak**2)
+        of_leak = _STOPBAND_WORTH * 10 ** (-self.leak(taps)[0] / 10) * self.alignment.stopband
+        return np.asarray(of_sidelobes + (of_leak + _LOSS_STIFFNESS) * self.alignment.energy / peak**2)
+
     def excesses(self, taps: NDArray[Any]) -> tuple[Floats, Complexes]:
         """The shares by which the loss and each half of the width pass their limits, and their slopes."""
         peak, noise = self._peak(taps), np.vdot(taps, taps).real + 1e-60
@@ -166,12 +201,14 @@ class Sidelobes:
         of_sides = sides[:, None] * self.meetings[1:].conj() / peak - np.abs(sides[:, None]) ** 2 * of_peak
         return values, np.vstack([of_loss, 4 * of_sides])
 
-    def cost(
-        self, taps: NDArray[Any], sharpness: int, prices: Floats, stiffness: float
-    ) -> tuple[float, Complexes]:
-        """The `level` in dB, plus a charge for each excess that starts at its price and grows with it."""
-        value, slope = self.level(taps, sharpness)
+    def cost(self, taps: NDArray[Any], sharpness: int, charge: Charge) -> tuple[float, Complexes]:
+        """The sidelobes' `level`, with a little for the loss and the leak, and a `charge` for the excesses."""
         excesses, slopes = self.excesses(taps)
-        rates = np.maximum(prices + stiffness * excesses, 0)
-        value += rates @ rates / (2 * stiffness) + _LOSS_WORTH * self.loss_db * excesses[0]
-        return value, slope + rates @ slopes + _LOSS_WORTH * self.loss_db * slopes[0]
+        charged, rates = charge(excesses)
+        if charged == math.inf:
+            return charged, slopes[0]
+        value, slope = self.level(taps, sharpness)
+        leak_db, leak_slope = self.leak(taps)
+        loss_rate = _LOSS_WORTH * self.loss_db
+        value += charged + loss_rate * excesses[0] + _STOPBAND_WORTH * leak_db
+        return value, slope + rates @ slopes + loss_rate * slopes[0] + _STOPBAND_WORTH * leak_slope
