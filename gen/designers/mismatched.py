@@ -98,10 +98,9 @@ def design(keys: Keys, context: Context) -> Design:
             "pulse",
         )
     filters = Mismatch(keys.pulse, count, keys.if_frequency)
-    plainest = filters.plainest(keys.max_loss, keys.widest)
-    if not plainest.is_within:
+    if not filters.plainest(keys.max_loss, keys.widest).is_within:
         raise _out_of_reach(filters, keys, context.sample_rate)
-    fit = filters.lowest(plainest, window(keys.window, count))
+    fit = filters.best(keys.max_loss, keys.widest, window(keys.window, count))
     taps = iq_taps(np.ones(count), keys.if_frequency, count * fit.taps[::-1].conj())
     designed = keys.with_pulse(iq_design(taps, receiver), receiver)
     return replace(

@@ -64,9 +64,10 @@ def check_multipliers(stage: FixedFilter, least: int, planned: Callable[[FixedFi
         elif (count := least_multipliers(slower)) <= limits.MAX_MULTIPLIERS:
             count = planned(slower)
     core = slower.core
+    faster = core.clocks_per_sample * core.interleaved / core.samples_per_clock
     raise InputError(
         f"this needs at least {least} multipliers, and the limit is {limits.MAX_MULTIPLIERS}. "
         f"Use fewer taps, or share them with clocks_per_sample = {core.clocks_per_sample} or more. That is a "
-        f"clock of {core.clocks_per_sample * core.interleaved / core.samples_per_clock:g} times the sample rate.",
+        f"clock of {faster:g} times the sample rate.",
         "core",
     )

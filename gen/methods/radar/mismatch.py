@@ -34,6 +34,7 @@ QUICK = ((1, 60, True), (1, 30, True), (2, 30, True), (4, 20, False), (8, 20, Fa
 _GROWING_REACH = 0.9  # of a Gaussian main lobe's, with the same width and down to the same level
 _SKIRT_ROOM = 1.01
 _BARRIER_DB, _BARRIER_RANGE = 1.0, 0.2
+_IMAGE_WORTH_DB = 1.0
 _LEAST_GAIN_DB = 0.01
 
 
@@ -67,6 +68,7 @@ class Mismatch:
     pulse: PulseShape
     count: int
     carrier: float | None
+    if_filter: bool = False
 
     def plainest(self, loss_db: float, width: float) -> Fit:
         """The taps that lose least at this width, whatever their sidelobes. If they miss a limit, all do."""
@@ -77,6 +79,20 @@ class Mismatch:
             wanted[1:] /= np.maximum(sides / math.sqrt(0.5), 1)
             taps = np.linalg.lstsq(aim.meetings, wanted, rcond=1e-9)[0]
         return self._fit(self._shaped(taps), aim)
+
+    def best(self, loss_db: float, width: float, window: Floats) -> Fit:
+        """The `lowest` sidelobes within limits that can be met.
+
+        Sharp chips spread their image over their own band. Where the taps cannot stop that cheaply, it is
+        left to the receiver's IF filter.
+        """
+        found = self.lowest(self.plainest(loss_db, width), window)
+        if self.carrier is None or not self._alignment.chip:
+            return found
+        behind = replace(self, if_filter=True)
+        other = behind.lowest(behind.plainest(loss_db, width), window)
+        is_cheap = found.compressed.sidelobe_db <= other.compressed.sidelobe_db + _IMAGE_WORTH_DB
+        return found if is_cheap else other
 
     def lowest(self, plainest: Fit, window: Floats | None = None, rounds: Rounds = THOROUGH) -> Fit:
         """The lowest sidelobes found within the limits of `plainest`, and none above those under `window`."""
@@ -129,7 +145,7 @@ class Mismatch:
         return Fit(taps / (self._alignment.meeting(0) @ taps).real, aim)
 
     def _shaped(self, taps: Complexes) -> Complexes:
-        """At baseband the taps are as real and as symmetric as the pulse, which saves multipliers."""
+        """The taps are as real and as symmetric as the pulse, which saves multipliers at baseband."""
         symmetry, is_real = self._form
         taps = (taps + symmetry.mirror(taps)) / 2
         return np.asarray(taps.real if is_real else taps, np.complex128)
@@ -137,13 +153,11 @@ class Mismatch:
     @cached_property
     def _form(self) -> tuple[Symmetry, bool]:
         matched = envelope(self.pulse, self.count)[::-1].conj()
-        if self.carrier is not None:
-            return Symmetry.NONE, False
         return Symmetry.of(matched, 1e-9), not matched.imag.any()
 
     @cached_property
     def _alignment(self) -> Alignment:
-        return Alignment.of(self.pulse, self.count, self.carrier)
+        return Alignment.of(self.pulse, self.count, self.carrier, self.if_filter)
 
 
 def _barrier(sharpness: int, excesses: Floats) -> tuple[float, Floats]:

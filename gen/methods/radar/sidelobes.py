@@ -18,6 +18,7 @@ from scipy import fft
 
 from tapwright.gen.errors import InputError
 from tapwright.gen.methods.radar.compression import STEPS, Echo, main_lobe
+from tapwright.gen.methods.radar.iq_figures import distance
 from tapwright.gen.methods.radar.pulses import (
     PulseShape,
     chip_length,
@@ -57,9 +58,10 @@ class Alignment:
     stride: int  # between the arrivals that show every sidelobe's top
     carrier: float | None  # a real IF, which brings an image
     chip: float | None  # in samples, if the pulse is a code
+    if_filter: bool  # before the ADC, which keeps the image of sharp edges out of the pulse's own band
 
     @staticmethod
-    def of(pulse: PulseShape, count: int, carrier: float | None) -> Alignment:
+    def of(pulse: PulseShape, count: int, carrier: float | None, if_filter: bool) -> Alignment:
         """The peak comes where the middle of the pulse meets the middle of the filter."""
         echo = Echo(shifted_envelopes(pulse, STEPS))
         output = echo.through(envelope(pulse, count)[::-1].conj())
@@ -71,7 +73,7 @@ class Alignment:
         stride, band, chip = STEPS, occupied_band(pulse), chip_length(pulse)
         while stride * band > _STRIDE_CYCLES * STEPS and not chip:
             stride //= 2
-        return Alignment(echo, count, round(top.mean()), turn, stride, carrier, chip)
+        return Alignment(echo, count, round(top.mean()), turn, stride, carrier, chip, if_filter)
 
     @cached_property
     def rows(self) -> NDArray[np.intp]:
@@ -84,10 +86,15 @@ class Alignment:
     @cached_property
     def spectra(self) -> Complexes:
         """Those arrivals' spectra; and behind them, at IF, those of their images."""
-        sent = [self.echo.arrivals[self.rows]]
-        if self.carrier is not None:
-            sent.append(sent[0].conj() * phasors(-2 * self.carrier * np.arange(sent[0].shape[1])))
-        return np.asarray(fft.fft(sent, fft.next_fast_len(self.count + sent[0].shape[1] - 1)))
+        sent = self.echo.arrivals[self.rows]
+        size = fft.next_fast_len(self.count + sent.shape[1] - 1)
+        if self.carrier is None:
+            return np.asarray(fft.fft([sent], size))
+        spectra = fft.fft([sent, sent.conj() * phasors(-2 * self.carrier * np.arange(sent.shape[1]))], size)
+        if self.if_filter:
+            own, image = (distance(fft.fftfreq(size), centre) for centre in (0, -2 * self.carrier))
+            spectra[1] *= np.clip(1 - 2 * image / (own + image + 1e-9), 0, 1)
+        return np.asarray(spectra)
 
     @cached_property
     def times(self) -> NDArray[np.intp]:
@@ -98,7 +105,7 @@ class Alignment:
     def stopband(self) -> NDArray[np.bool_]:
         """The lines of the spectra that lie well outside the pulse's band: any image, DC and interference."""
         power = np.abs(self.spectra[0, 0]) ** 2
-        offsets = np.abs((fft.fftfreq(len(power)) - self.turn * STEPS + 0.5) % 1 - 0.5)
+        offsets = distance(fft.fftfreq(len(power)), self.turn * STEPS)
         return np.asarray(offsets > _GUARD * offsets[power > _SILENT * power.max()].max())
 
     def meeting(self, time: float) -> Complexes:
@@ -202,7 +209,7 @@ class Sidelobes:
         return values, np.vstack([of_loss, 4 * of_sides])
 
     def cost(self, taps: NDArray[Any], sharpness: int, charge: Charge) -> tuple[float, Complexes]:
-        """The sidelobes' `level`, with a little for the loss and the leak, and a `charge` for the excesses."""
+        """The `level`, with a little for the loss and the leak, and a `charge` for the excesses."""
         excesses, slopes = self.excesses(taps)
         charged, rates = charge(excesses)
         if charged == math.inf:

@@ -8,17 +8,18 @@ import tapwright
 from tapwright.gen.model import Pulse, run_pulses
 
 from support.designing import freqz
+from support.pulses import BARKER, non_linear_sweep
 from support.rig import Rig, cases, decibels, near, number, power_db, template, width_above
 
-KINDS = ("matched", "cw_bandpass")
+KINDS = ("matched", "cw_bandpass", "mismatched")
 
 STEPS = 48
 STREAM = {"kind": "stream"}
-BARKER = {13: [1, 1, 1, 1, 1, -1, -1, 1, 1, -1, 1, -1, 1], 4: [1, 1, -1, 1]}
 NEAR_NYQUIST = {
     "sample_rate": "16 MHz",
     "filter": {"kind": "matched", "pulse": {"shape": "lfm", "width": "27 us", "bandwidth": "-14 MHz"}},
 }
+SWEEP = {"shape": "nlfm", "width": 120, "bandwidth": -0.25, "breakpoint": [0.7, 0.6], "taper": 0.15}
 
 
 def matched(bits=12, **keys):
@@ -36,6 +37,10 @@ def envelope(rig, times):
     inside = np.abs(times) < width / 2
     if shape == "lfm":
         return inside * np.exp(1j * np.pi * rig.cycles(pulse["bandwidth"]) / width * times**2)
+    if shape == "nlfm":
+        return non_linear_sweep(
+            times, width, rig.cycles(pulse["bandwidth"]), pulse["breakpoint"], pulse["taper"]
+        )
     if shape == "barker":
         code = BARKER[pulse.get("chips", 13)]
         return inside * np.take(code, ((times / width + 0.5) * len(code)).astype(int), mode="clip")
@@ -51,6 +56,60 @@ def echo_outputs(rig, pulse_at, reach):
     sent = 0.5 * echoes * np.exp(2j * np.pi * carrier * clock)
     outputs = 2 * rig.through(sent.ravel()).reshape(sent.shape) * np.exp(-2j * np.pi * carrier * clock)
     return outputs.T.ravel(), np.sum(np.abs(echoes) ** 2, axis=1)
+
+
+def outside_the_lobe(power, first_null):
+    """`first_null` is in samples from the peak. If it is True, the lobe ends where its fall does."""
+    times, peak = np.arange(len(power)), np.argmax(power)
+    if first_null is True:
+        before, after = (np.argmax(np.diff(side) > 0) for side in (power[peak::-1], power[peak:]))
+        return (times <= peak - before) | (times >= peak + after)
+    return np.abs(times - times[power > 0.99 * power.max()].mean()) > first_null * STEPS
+
+
+def doppler_figures(rig, pulse_at, reach, first_null, still_peak, samples):
+    shift = rig.cycles(rig.filter["doppler"]) if "doppler" in rig.filter else 0.05 / samples
+    sidelobes, peaks = [], []
+    for turning in (-2j * np.pi * shift, 2j * np.pi * shift):
+        output, _ = echo_outputs(rig, lambda times, by=turning: pulse_at(times) * np.exp(by * times), reach)
+        power = np.abs(output) ** 2
+        sidelobes.append(power[outside_the_lobe(power, first_null)].max() / power.max())
+        peaks.append(power.max())
+    return {
+        "doppler_shift": near(shift * rig.rate),
+        "doppler_sidelobe": decibels(power_db(max(sidelobes)), 0.05),
+        "doppler_loss": decibels(power_db(still_peak / min(peaks)), 0.005),
+    }
+
+
+def sidelobe_of_a_real_echo(rig, pulse_at, reach, outside):
+    """The highest for any phase of the carrier, from the outputs for its cosine and its sine."""
+    carrier, clock = rig.cycles(rig.filter["if_frequency"]), np.arange(-reach, reach + rig.taps)
+    sent = np.array([pulse_at(clock + (step + 0.001) / STEPS) for step in range(STEPS)])
+    sent = sent * np.exp(2j * np.pi * carrier * clock)
+    cosine, sine = (
+        2 * rig.through(0.5 * part.ravel()).reshape(sent.shape).T.ravel()[outside]
+        for part in (sent.real, sent.imag)
+    )
+    return max(
+        np.abs(np.cos(phase) * cosine + np.sin(phase) * sine).max() for phase in np.arange(0, 3.2, 0.05)
+    )
+
+
+def sweep_figures(rig):
+    """Read off the words that the transmitter is given."""
+    sent = rig.resolved.design.waveforms[0].words @ [1, 1j] / 32767
+    half = len(sent) / 2
+    times = (np.arange(1, len(sent)) - half) / half
+    frequencies = np.angle(sent[1:] * sent[:-1].conj()) / np.pi / rig.cycles(rig.filter["pulse"]["bandwidth"])
+    middle, end = (np.polyfit(times[at], frequencies[at], 1) for at in (abs(times) < 0.3, times > 0.85))
+    bend = np.roots(middle - end)[0]
+    return {
+        "breakpoint_time": near(bend, 0.01),
+        "breakpoint_frequency": near(np.polyval(middle, bend), 0.01),
+        "taper": near(2 * (1 - np.abs(sent).mean()), 0.01),  # a raised cosine's mean is a half
+        "taper_loss": decibels(-power_db(np.mean(np.abs(sent) ** 2))),
+    }
 
 
 def response_figures(rig):
@@ -81,13 +140,14 @@ def response_figures(rig):
     return found, peak, power.mean()
 
 
-def all_figures(rig, first_null=None, pulse_at=None, reach=None):
+def all_figures(rig, first_null=None, pulse_at=None, reach=None, samples=None):
     """`first_null` is in samples from the peak, and is known from theory."""
     found, peak_gain, noise_gain = response_figures(rig)
     if "pulse" not in rig.filter:
         return found
-    reach = reach or round(rig.samples(rig.filter["pulse"]["width"])) + 2
-    output, energies = echo_outputs(rig, pulse_at or (lambda times: envelope(rig, times)), reach)
+    samples = samples or int(rig.samples(rig.filter["pulse"]["width"]) + 0.5)
+    reach, pulse_at = reach or samples + 2, pulse_at or (lambda times: envelope(rig, times))
+    output, energies = echo_outputs(rig, pulse_at, reach)
     power, times = np.abs(output) ** 2, np.arange(len(output)) / STEPS
     filter_loss = power_db(energies.sum() * peak_gain / power.sum())
     found |= {
@@ -100,14 +160,20 @@ def all_figures(rig, first_null=None, pulse_at=None, reach=None):
     if "noise_level" in rig.filter:
         found["minimum_detectable_signal"] = decibels(number(rig.filter["noise_level"]) + filter_loss)
     if first_null:
-        outside = np.abs(times - times[power > 0.99 * power.max()].mean()) > first_null
+        outside = outside_the_lobe(power, first_null)
         found["peak_sidelobe"] = decibels(power_db(power[outside].max() / power.max()), 0.03)
         found["integrated_sidelobe"] = decibels(power_db(power[outside].sum() / power[~outside].sum()), 0.03)
+        found |= doppler_figures(rig, pulse_at, reach, first_null, power.max(), samples)
+        if "if_frequency" in rig.filter:
+            highest = sidelobe_of_a_real_echo(rig, pulse_at, reach, outside)
+            found["sidelobe_with_image"] = decibels(power_db((2 * highest) ** 2 / power.max()), 0.05)
+    if "breakpoint" in rig.filter["pulse"]:
+        found |= sweep_figures(rig)
     return found
 
 
 @cases(
-    **{kind: template(kind) for kind in KINDS},
+    **{kind: template(kind) for kind in KINDS[:2]},
     few_bits=matched(5, taps=47, if_frequency=0.2396, window="hamming"),
     undersampled=matched(taps=64, if_frequency=1.31, pulse={"width": 30.4}, noise_level="-110 dBm"),
     image_on_the_skirt=matched(taps=21, if_frequency=0.45, window="hann"),
@@ -130,6 +196,9 @@ def test_a_plain_pulse(case):
     one_sample_a_chip=(matched(pulse={"shape": "barker", "width": 13}), 0.5),
     uneven_chips=(matched(pulse={"shape": "barker", "width": 29.25}), 2.25),
     next_to_its_sidelobe=(matched(pulse={"shape": "barker", "width": 8, "chips": 4}), 1.5),
+    shifted_far=(matched(pulse=chirp(100, 0.5), window="hamming", doppler=0.01), 4.4),
+    mismatched_code=(matched(8, kind="mismatched", pulse={"shape": "barker", "width": 13}), 0.5),
+    mismatched_sweep=(matched(16, kind="mismatched", pulse=SWEEP, if_frequency=0.75, max_loss=0.4), True),
 )
 def test_a_coded_pulse(case):
     rig = Rig(**case[0], core=STREAM)
@@ -145,7 +214,7 @@ def test_a_recorded_pulse_is_interpolated(tmp_path):
         tmp_path / "pulse.csv", np.c_[recorded.real, recorded.imag], delimiter=",", header="i,q", comments=""
     )
     rig = Rig(**matched(pulse={"shape": "file", "path": "pulse.csv"}), folder=tmp_path, core=STREAM)
-    rig.check(all_figures(rig, 1.58, pulse_at, 70))
+    rig.check(all_figures(rig, 1.58, pulse_at, 70, 129))
 
 
 def test_a_code_in_a_file_gains_no_sidelobes(tmp_path):
