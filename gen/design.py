@@ -176,6 +176,8 @@ class Design:
     levels: Callable[[Weights], Sequence[Level]] | None = None
     limits: tuple[tuple[str, float], ...] = ()  # figure keys, and limits on them that [filter] itself sets
     limit_keys: Mapping[str, str] = field(default_factory=dict)  # by figure key, where the spec's differs
+    # A figure, in dB, that was made as low as those limits allow. Narrow words can ruin it within them.
+    lowered: str | None = None
     least_delay: bool = False  # so no zeros may go before the weights
     # If the spec leaves the length open: the values that its `taps` key may take, from this design's on.
     open_lengths: range | None = None

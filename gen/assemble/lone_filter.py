@@ -15,16 +15,33 @@ from tapwright.gen.quantize.quantizer import Quantized
 from tapwright.gen.spec.resolved import Resolved
 from tapwright.gen.spec.tables import CoefficientsTable, OutputTable, Spec
 
+_LOWERED_SLACK_DB = 1.0
+
 
 def resolve_filter(spec: Spec, tell: Progress, refuse: bool = True) -> Resolved:
     """Without `refuse`, an open length that no choice brings within the limits is the float design's."""
     saves_adders = spec.coefficients.method == "fewest_adders"
     trial = WordLengthTrial(with_limits_on_bands(spec) if saves_adders else spec)
+    notes = _limit_lowered_figure(trial) if saves_adders or spec.coefficients.bits == "auto" else []
     ordinary = partial(_settled, trial, tell, refuse)
     if saves_adders:
-        return with_fewest_adders(trial, ordinary, tell)
+        return with_fewest_adders(trial, ordinary, tell).noting(*notes)
     trial, built = ordinary(trial.spec.coefficients, trial.spec.output)
-    return built.warning(*_headroom_warnings(trial, built))
+    return built.noting(*notes).warning(*_headroom_warnings(trial, built))
+
+
+def _limit_lowered_figure(trial: WordLengthTrial) -> list[str]:
+    """Give the trial a limit on the figure that its design is for, unless the spec has limits of its own."""
+    design = trial.design
+    if design.lowered is None or trial.spec.require:
+        return []
+    figure = next(each for each in design.figures(design.weights) if each.key == design.lowered)
+    limit = round(float(figure.value) + _LOWERED_SLACK_DB, 1)
+    trial.spec = replace(trial.spec, require={figure.key: limit})
+    return [
+        f"The words are chosen for {figure.key} = {limit:g} dB, which is {_LOWERED_SLACK_DB:g} dB over the "
+        "float design's. Set it in [require] for another limit."
+    ]
 
 
 def _settled(

@@ -111,6 +111,7 @@ def design(keys: Keys, context: Context) -> Design:
             ("main_lobe_width", keys.widest / (context.sample_rate or 1)),
         ),
         limit_keys={"mismatch_loss": "max_loss", "main_lobe_width": "max_width"},
+        lowered="peak_sidelobe",
         listings=(_comparison(keys, taps, receiver),),
         warnings=(*designed.warnings, *_chip_warnings(keys.pulse)),
     )

@@ -25,10 +25,12 @@ MOST_TAPER = 0.2
 _BOUNDS = {"breakpoint": [(0.3, 0.97), (0.1, 0.99)], "taper": [(0.0, MOST_TAPER)]}
 _POINTS = 6  # of the quick model, in one over the bandwidth
 _MOST_PRODUCT = 512  # of time and bandwidth; the best sweep changes little past it
+_MOST_LENGTHS = 4  # of the pulse, in a model's filter
 _MISS_DB = 300.0  # charged for passing a limit by its whole size
 _SPREAD, _STRIDES = 150, 35  # for each unknown: the points that are tried first, and the tries of a walk
 _WALKS = 10
 _MOST_FITTED = 512  # samples in the model that whole mismatched filters are fitted to
+_FITTED_BAND = 0.4  # in cycles a sample of that model, unless the pulse's own is wider
 _FITS = 50
 
 
@@ -64,9 +66,10 @@ def for_limits(pulse: PulseShape, count: int, loss_db: float, width: float) -> P
         charges = _charge(compressed.width, width * band * _POINTS) + _charge(lost_db, loss_db)
         return compressed.shoulder_db + charges
 
-    rate = max(band, 0.4)
-    length = min(pulse.width * band / rate, _MOST_FITTED)
-    fitted_count = max(1, round(length * count / pulse.width))
+    rate = max(band, _FITTED_BAND)
+    lengths = min(count / pulse.width, _MOST_LENGTHS)
+    length = min(pulse.width * band / rate, _MOST_FITTED / max(1, (1 + lengths) / 2))
+    fitted_count = max(1, round(length * lengths))
     small = pulse.model_copy(update={"width": length, "bandwidth": rate})
 
     def fitted(values: Floats) -> float:
@@ -87,7 +90,7 @@ class _Model:
         assert pulse.width and pulse.bandwidth
         width = _POINTS * min(max(pulse.width * abs(pulse.bandwidth), 2), _MOST_PRODUCT)
         self._size = {"width": width, "bandwidth": 1 / _POINTS}
-        self.count = 2 * round(width * min(count / pulse.width, 4) / 2) + 1
+        self.count = 2 * round(width * min(count / pulse.width, _MOST_LENGTHS) / 2) + 1
         self._times = np.arange(-(half := math.ceil(max(width, self.count) / 2)), half + 1)
 
     def compressed(self, sweep: PulseShape, taper: Floats) -> tuple[Compressed, float]:

@@ -77,6 +77,13 @@ def test_the_fixed_taps_keep_limits_that_rounding_breaks():
     assert after.sidelobe_db < before.sidelobe_db - 2
 
 
+@regress
+def test_an_open_word_length_keeps_the_sidelobes():
+    taps = words_of(mismatched(CODE, {"bits": "auto"}))
+    assert on_the_grid(BARKER[13], taps).sidelobe_db < least_peak_db(BARKER[13], 39) + 1.3
+    assert np.abs(taps).max() < 1 << 9
+
+
 def test_it_beats_every_kaiser_window_within_the_same_limits():
     pulse = sweep_samples(**SWEEP)
     windowed = [interpolated(pulse, pulse.conj() * np.kaiser(80, beta), 16) for beta in np.arange(0, 9, 0.5)]
