@@ -53,10 +53,11 @@ def check_multipliers(stage: FixedFilter, least: int, planned: Callable[[FixedFi
     if least <= limits.MAX_MULTIPLIERS:
         return
     slower, count = stage, least
+    sums = 3 * stage.core.output_lanes * stage.input_columns  # each may leave a multiplier partly idle
     while count > limits.MAX_MULTIPLIERS:
         beats, ticks = pace(slower.core)
-        clocks = max(ticks * count // limits.MAX_MULTIPLIERS, ticks) // beats
-        clocks = max(clocks, slower.core.clocks_per_sample + 1)
+        busy = ticks * (count - sums) // limits.MAX_MULTIPLIERS
+        clocks = max(max(busy, ticks) // beats, slower.core.clocks_per_sample + 1)
         slower = replace(stage, core=replace(stage.core, clocks_per_sample=clocks))
         if plain_products(stage) > _MOST_TRIED:
             # Sums that do not fill their last multiplier may add a few to the plain count.

@@ -256,9 +256,7 @@ class Receiver:
 
     def _doppler_plot(self, weights: Weights) -> Plot:
         shifts = _DOPPLER_PLOT * self._doppler
-        per_cycle, unit = frequency_unit(self.sample_rate)
-        if self.sample_rate and shifts[-1] * self.sample_rate < 1e6:
-            per_cycle, unit = self.sample_rate / 1e3, "kHz"
+        per_cycle, unit = (self.sample_rate / 1e3, "kHz") if self.sample_rate else frequency_unit(None)
         curve = Curve("", shifts * per_cycle, self._under_doppler(weights, shifts)[0])
         labels = ("Peak sidelobe under Doppler shift", f"Doppler shift ({unit})", "Level (dB)")
         return Plot("doppler_sidelobes", *labels, (curve,))
