@@ -51,7 +51,7 @@ def least_peak_db(code, taps):
     return 20 * np.log10(found.fun)
 
 
-@pytest.mark.parametrize("chip", [1, 3, pytest.param(4, marks=regress)])
+@pytest.mark.parametrize("chip", [1, *(pytest.param(chip, marks=regress) for chip in (3, 4))])
 def test_barker_13_beats_least_squares_and_nears_the_optimum(chip):
     taps = words_of(mismatched(CODE | {"width": 13 * chip}))
     assert len(taps) == 39 * chip and not taps.imag.any()
@@ -60,6 +60,7 @@ def test_barker_13_beats_least_squares_and_nears_the_optimum(chip):
     assert measured.loss_db < 0.25
 
 
+@regress
 def test_coarse_words_are_chosen_for_their_sidelobes():
     rounded, searched = (
         on_the_grid(BARKER[13], words_of(mismatched(CODE, {"bits": 8, "method": method}))).sidelobe_db
@@ -235,6 +236,7 @@ def test_a_chirp_in_a_file_is_judged_between_its_samples(bandwidth, keys, tmp_pa
     assert found["peak_sidelobe"] == pytest.approx(-13.26, abs=0.5)
 
 
+@regress
 def test_a_flawed_recording_off_its_centre_frequency(tmp_path):
     times = np.arange(120) - 60
     clean = signal.windows.tukey(120, 0.1) * np.exp(2j * np.pi * (times**2 / 480 + 0.1 * times))

@@ -25,7 +25,12 @@ def clocks_asked_for(spec, folder):
     [
         pytest.param({}, STREAM, False, marks=pytest.mark.regress),
         ({}, STREAM, True),
-        ({"if_frequency": 0.27}, {"bins": 8, "bin_spacing": 1, "channels": 2}, False),
+        pytest.param(
+            {"if_frequency": 0.27},
+            {"bins": 8, "bin_spacing": 1, "channels": 2},
+            False,
+            marks=pytest.mark.regress,
+        ),
         pytest.param({}, STREAM | {"interpolate": 3}, False, marks=pytest.mark.regress),
         pytest.param({}, STREAM | {"samples_per_clock": 4}, False, marks=pytest.mark.regress),
     ],
