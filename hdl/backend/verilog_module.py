@@ -13,6 +13,8 @@ from tapwright.hdl.backend.listing import Branches, Listing
 from tapwright.hdl.backend.netlist import Netlist, PortAttributes, Ram
 from tapwright.hdl.backend.verilog_expressions import VerilogExpressions, literal
 
+_LONG_ROM = 8192  # rows; past them, zeros are left to the default, since every row is slow to compile
+
 
 class VerilogModule:
     def __init__(self, netlist: Netlist, name: str, port_attributes: PortAttributes) -> None:
@@ -64,7 +66,8 @@ class VerilogModule:
         yield f"  function {word}{name}(input [{bits - 1}:0] rom_address);"
         yield f"    {_attributes(ram.attributes)}case (rom_address)"
         for address, number in enumerate(ram.init):
-            yield f"      {literal(address, bits, False)}: {name} = {_constant(number, ram.shape)};"
+            if number or last < _LONG_ROM:
+                yield f"      {literal(address, bits, False)}: {name} = {_constant(number, ram.shape)};"
         yield from (f"      default: {name} = {_constant(0, ram.shape)};", "    endcase", "  endfunction")
 
     def _power_up(self) -> Iterator[str]:

@@ -14,6 +14,7 @@ from tapwright.hdl.blocks.block_ram import rom_style
 _MOST_COMPARISONS = 2
 _MOST_PIECES = 4
 _ONE_LUT_DEEP = 64
+_LONG = 4096  # rows, from which a ROM is slow to compile and worth a search for repeats
 
 
 def shape_of(table: Mapping[int, int]) -> Shape:
@@ -44,6 +45,12 @@ def look_up(m: Module, index: Value, table: Mapping[int, int], name: str, regist
         m.d.comb += found.eq(Cat(within(index, run[0], run[-1]) for run in runs).any())
     elif len(keys) > _ONE_LUT_DEEP and (line := _straight_pieces(index, table)) is not None:
         m.d.comb += found.eq(line)
+    elif len(keys) > _LONG and (pieces := _repeating_pieces(table)):
+        low_bits, chosen = index[: _ONE_LUT_DEEP.bit_length() - 1], None
+        for number, (start, period) in enumerate(pieces):
+            entry = look_up(m, low_bits, period, f"{name}_piece{number}")
+            chosen = entry if chosen is None else Mux(index >= start, entry, chosen)
+        m.d.comb += found.eq(chosen)
     else:
         bits = address_bits(keys)
         contents = [0] * (1 << bits)
@@ -72,6 +79,17 @@ def _straight_pieces(index: Value, table: Mapping[int, int]) -> Value | None:
         return chosen
     steps = index.shift_left(abs(slope).bit_length() - 1)
     return chosen + steps if slope > 0 else chosen - steps
+
+
+def _repeating_pieces(table: Mapping[int, int]) -> list[tuple[int, dict[int, int]]] | None:
+    """A few stretches that each repeat with the index's low bits: the start and one period."""
+    pieces: list[tuple[int, dict[int, int]]] = []
+    for key in sorted(table):
+        if not pieces or pieces[-1][1].setdefault(key % _ONE_LUT_DEEP, table[key]) != table[key]:
+            pieces.append((key, {key % _ONE_LUT_DEEP: table[key]}))
+        if len(pieces) > _MOST_PIECES:
+            return None
+    return pieces
 
 
 def within(index: Value, low: int, high: int) -> Value:

@@ -21,6 +21,8 @@ ALLOWED_CLOCKS = {"verilator": 100_000_000, "icarus": 2_000_000, "ghdl": 300_000
 _UNASKED = 10  # times that: the longest that is played unless the user asks for it
 _SLOW_BEAT, _SLOW_FILLING = 1 << 10, 1 << 22  # clocks
 _VAST_HISTORY = 1 << 17  # samples of all channels
+_LONG_PULSES = 1 << 24  # products in the fewest pulses that fill the filter
+_SMALL_CORE = 16  # products a clock
 _FIRST_OUTPUTS = 3  # that the noise gives once the filter is full
 _ALLOWANCE_FOR_NOISE = 8  # clocks of other episodes for each clock of noise past the least
 
@@ -35,7 +37,18 @@ class SlowCore:
         core = datapath.core
         idles = core.clocks_per_sample >= _SLOW_BEAT
         is_vast = not datapath.is_cascade and datapath.memory * core.interleaved > _VAST_HISTORY
-        return slow if idles or is_vast or slow.noise_clocks(0) > _SLOW_FILLING else None
+        is_long = slow.noise_clocks(0) * slow.pulsed_products > _LONG_PULSES
+        return slow if idles or is_vast or is_long or slow.noise_clocks(0) > _SLOW_FILLING else None
+
+    @property
+    def pulsed_products(self) -> float:
+        """About those of one clock, in a radar chain. Each probe of its stages takes a whole pulse."""
+        core = self.datapath.core
+        if not core.traits.windowed or len(self.datapath.stages) == 1:
+            return 0.0
+        stage = self.datapath.filter
+        each_bin = stage.coefficients.words[0].size * stage.input.components
+        return float(each_bin * core.channels / (core.bin_spacing * self.datapath.clocks_a_sample))
 
     @property
     def least_samples(self) -> int:
@@ -69,7 +82,8 @@ class SlowCore:
     def allowance(self, simulator: str, samples: int) -> int:
         """The clocks for all episodes but the noise. Asking for more noise raises it."""
         asked = _ALLOWANCE_FOR_NOISE * (self.noise_clocks(samples) - self.noise_clocks(0))
-        return min(max(ALLOWED_CLOCKS[simulator], asked), limits.MAX_VERIFY_CLOCKS)
+        allowed = int(ALLOWED_CLOCKS[simulator] / max(1, self.pulsed_products / _SMALL_CORE))
+        return min(max(allowed, asked), limits.MAX_VERIFY_CLOCKS)
 
 
 def too_slow_for_ghdl(datapath: Datapath) -> bool:
