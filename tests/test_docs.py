@@ -18,7 +18,7 @@ from support.front_door import shell
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-SLOW = ("fixed-point", "radar", "synthesis", "recordings")
+SLOW = ("fixed-point", "radar", "synthesis", "recordings", "getting-started", "pulse-compression")
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 

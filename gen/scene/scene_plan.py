@@ -31,6 +31,7 @@ from tapwright.gen.spec.validation import validate
 _USUAL_OUTPUTS = 256
 _FEWEST_OUTPUTS = 16
 _USUAL_SAMPLES = 2_000_000
+_USUAL_PRODUCTS = 1e9  # of a long filter, which the simulator has to form
 _EXACT_CLUTTER_WORK = 4e9  # tones × samples
 _IF_FILTER_BETA = 12.0  # of a Kaiser window: 118 dB down, past a transition of 7.7 over its length
 
@@ -172,7 +173,9 @@ def _plan(resolved: Resolved, table: dict[str, Any]) -> Scene:
 
     lanes = core.samples_per_clock
     samples = round_up(path.first.samples_for(core.bins), lanes)
-    pulses = _pulse_count(keys, (samples + 2 * len(pulse)) * core.channels, mti)
+    products = path.filter.coefficients.words[0].size * path.input.components / core.bin_spacing
+    usual = min(_USUAL_SAMPLES, int(_USUAL_PRODUCTS / products))
+    pulses = _pulse_count(keys, (samples + 2 * len(pulse)) * core.channels, usual, mti)
     full_scale = float(path.input.highest)
     scene = Scene(
         datapath=path,
@@ -203,10 +206,11 @@ def _plan(resolved: Resolved, table: dict[str, Any]) -> Scene:
     return replace(scene, targets=tuple(targets), clutter=clutter)
 
 
-def _pulse_count(keys: SceneTable, samples: int, mti: FixedFilter | None) -> int:
+def _pulse_count(keys: SceneTable, samples: int, usual: int, mti: FixedFilter | None) -> int:
+    """`samples` are those of one pulse, and `usual` the most for a scene that states no count."""
     filling = mti.coefficients.taps - 1 if mti else 0
     fewest = filling + max(_FEWEST_OUTPUTS, 2 * len(keys.targets), mti.coefficients.sets if mti else 0)
-    pulses = keys.pulses or max(fewest, min(filling + _USUAL_OUTPUTS, _USUAL_SAMPLES // samples))
+    pulses = keys.pulses or max(fewest, min(filling + _USUAL_OUTPUTS, usual // samples))
     if pulses < fewest:
         raise InputError(f"{pulses} are too few to measure. Use {fewest} or more.", "pulses")
     if pulses * samples > limits.MAX_SCENE_SAMPLES:

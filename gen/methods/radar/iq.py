@@ -17,6 +17,7 @@ from pydantic import Field, field_validator
 from tapwright.gen import limits
 from tapwright.gen.design import Design, Goal
 from tapwright.gen.errors import InputError
+from tapwright.gen.files.parsing.number_table import read_table
 from tapwright.gen.fixed.formats import Weights
 from tapwright.gen.fixed.symmetry import Symmetry
 from tapwright.gen.methods.in_band import tone
@@ -77,6 +78,8 @@ class IqKeys(Table):
                 "the minimum detectable signal depends on the pulse. Add `pulse`.", "noise_level"
             )
         samples = envelope(self.pulse) if self.pulse else None
+        if self.pulse and self.pulse.path:
+            context.notes.extend(read_table(self.pulse.path).notes)
         noise_level = None if self.noise_level is None else float(self.noise_level)
         made = Receiver(
             self.if_frequency, samples, context.sample_rate, noise_level, self.pulse, self.doppler

@@ -119,3 +119,9 @@ def test_such_a_table_drops_no_number(text, line, tmp_path):
     (tmp_path / "a.csv").write_text(text)
     with pytest.raises(InputError, match=f"line {line}: "):
         read_table(tmp_path / "a.csv")
+
+
+def test_the_report_says_what_was_taken_from_a_pulse_file(tmp_path):
+    (tmp_path / "pulse.csv").write_text("i,q\n1,0\n0,1\n-1,0\n1,0\n")
+    table = {"kind": "matched", "pulse": {"shape": "file", "path": str(tmp_path / "pulse.csv")}}
+    assert any("lines 2 to 5" in note for note in tapwright.design({"filter": table}).assessment.notes)
