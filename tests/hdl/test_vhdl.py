@@ -58,6 +58,8 @@ def traffic(declared, datapath, clocks):
         vector["s_axis_reload_tlast"] = int((clock + 1) % datapath.first.load_length == 0)
         if clock < clocks // 2:
             vector |= {"rst": 0, "rst_n": 1, "s_axis_tuser": int(clock % 60 < 2)}
+            if datapath.core.has_modes:  # a mode must last for some pulses to give an output
+                vector |= {"set_select": 0, "cfg_enable": 0, "s_axis_reload_tvalid": 0}
         yield vector
 
 
