@@ -17,7 +17,6 @@ from numpy.typing import NDArray
 
 from tapwright.gen.figures import Curve, Picture, Plot, counted
 from tapwright.gen.files.samples.feed import Feed
-from tapwright.gen.fixed.datapath import Datapath
 from tapwright.gen.fixed.formats import Format, from_components
 from tapwright.gen.loss.on_recording import Queue
 from tapwright.gen.methods.radar.iq_figures import power_db
@@ -59,11 +58,6 @@ class RecordedPulses:
             "clutter_cancellation_float": self.float_cancellation,
             "clutter_bins": self.clutter_bins,
         }
-
-
-def has_doppler(datapath: Datapath) -> bool:
-    """Whether it is a receiver or an MTI, whose bins are meant to be followed from pulse to pulse."""
-    return datapath.core.pulsed and bool(canceller(datapath) or burst_stage(datapath))
 
 
 class PulseWatch:

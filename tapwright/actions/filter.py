@@ -24,8 +24,6 @@ from tapwright.gen.files.samples.reading import Reading
 from tapwright.gen.files.samples.source import Samples, Source
 from tapwright.gen.files.samples.writers import as_numbers, empty_block, output_files, write_samples
 from tapwright.gen.loss.on_recording import check_gives_output
-from tapwright.gen.scene.recorded import has_doppler
-from tapwright.reporting.page import maps_page
 
 _PathLike = str | os.PathLike[str]
 
@@ -101,6 +99,8 @@ def filter_file(
     words, pulses = run.feed.words, watch.result() if watch else None
     shown = pulses.summary if pulses else []
     if pulses and maps is not None:
+        from tapwright.reporting.page import maps_page  # slow to load
+
         write_file(Path(maps), maps_page(run.datapath.name, str(input), pulses).encode())
         shown.append(f"The range-Doppler maps are in {maps}")
     elif pulses:
@@ -127,7 +127,7 @@ def filter_file(
 
 
 def _check_maps(page: Path, run: FilterRun, inputs: Sequence[Path]) -> None:
-    if not has_doppler(run.datapath):
+    if not run.has_doppler:
         raise InputError("only a receiver with a burst or an MTI has Doppler to show. Remove it.", "--maps")
     if page.suffix.lower() not in (".html", ".htm") or page.is_dir():
         raise InputError("the maps are a web page. Give a file name that ends in .html.", "--maps")

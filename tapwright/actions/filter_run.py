@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Generator, Iterator
 from contextlib import closing
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,10 +17,9 @@ from tapwright.gen.files.samples.feed import Counter
 from tapwright.gen.files.samples.source import Opened
 from tapwright.gen.files.samples.writers import Signal
 from tapwright.gen.loss.overload import Overload, overload
-from tapwright.gen.methods.radar.slow_time import SlowTime
-from tapwright.gen.scene.recorded import PulseWatch, has_doppler
-from tapwright.gen.scene.scene_plan import pulse_train
-from tapwright.gen.spec.tables import load_spec
+
+if TYPE_CHECKING:
+    from tapwright.gen.scene.recorded import PulseWatch
 
 ENGINES = ("rtl", "fixed", "float")
 
@@ -57,10 +56,22 @@ class FilterRun:
             feed.output_centre,
         )
 
+    @property
+    def has_doppler(self) -> bool:
+        """Whether it is a receiver or an MTI, whose bins are meant to be followed from pulse to pulse."""
+        path = self.datapath
+        return path.core.pulsed and (len(path.stages) > 1 or path.stagger_sets > 0)
+
     def pulse_watch(self, draws: bool = True) -> PulseWatch | None:
         """For a receiver or an MTI that will give an output. The pulses' times are those of its spec."""
-        if not (has_doppler(self.datapath) and self.feed.output_count):
+        if not (self.has_doppler and self.feed.output_count):
             return None
+        # These load the designers and SciPy, which no other core needs here.
+        from tapwright.gen.methods.radar.slow_time import SlowTime
+        from tapwright.gen.scene.recorded import PulseWatch
+        from tapwright.gen.scene.scene_plan import pulse_train
+        from tapwright.gen.spec.tables import load_spec
+
         try:
             spec = load_spec(self.verilog.with_suffix(".toml"))
             train = pulse_train(spec, spec.scene or {})

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from tapwright.gen.figures import Plot
 from tapwright.gen.files.manifest import Manifest
 from tapwright.gen.loss.on_recording import Measured, StageLoss
-from tapwright.gen.scene.recorded import RecordedPulses
+
+if TYPE_CHECKING:
+    from tapwright.gen.scene.recorded import RecordedPulses
 
 
 @dataclass(frozen=True, eq=False, repr=False)

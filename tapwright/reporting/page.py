@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import cache
 from importlib.resources import files
+from typing import TYPE_CHECKING
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
@@ -15,7 +16,6 @@ from tapwright.gen.fixed.whole import ceil_div
 from tapwright.gen.loss.assessment import Overlay
 from tapwright.gen.model.register_map import registers
 from tapwright.gen.model.shell_ports import ports
-from tapwright.gen.scene.recorded import RecordedPulses
 from tapwright.reporting import compare_text, datasheet, highlights, wording
 from tapwright.reporting.compare_facts import CompareFacts
 from tapwright.reporting.core_facts import CoreFacts
@@ -27,6 +27,9 @@ from tapwright.reporting.svg.plots import draw_chart
 from tapwright.reporting.sweep_facts import SweepFacts
 from tapwright.reporting.tap_plots import tap_plots
 from tapwright.version import __version__
+
+if TYPE_CHECKING:
+    from tapwright.gen.scene.recorded import RecordedPulses
 
 
 def report_page(result: CoreFacts) -> str:
