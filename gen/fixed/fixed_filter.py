@@ -59,6 +59,11 @@ class FixedFilter(Stage):
         return self.coefficients.sets if self.core.traits.by_element else self.output_columns
 
     @property
+    def real_products(self) -> int:
+        """Those in one output of one channel, before any are saved."""
+        return int(self.coefficients.words[0].size) * self.input.components
+
+    @property
     def is_main(self) -> bool:
         """Whether this is the spec's ``[filter]``, whose figures and files need no prefix."""
         return self.name == self.kind

@@ -35,6 +35,8 @@ from tapwright.gen.model.running import RunningStage
 # Time × columns × components, in the words of one stage's output: "signal", "error", and each of CAUSES.
 Parts = dict[str, NDArray[np.float64]]
 CAUSES = ("input", "coefficients", "output")
+# What each engine is called in a sentence.
+SOURCES = {"rtl": "the Verilog", "fixed": "the integer model", "float": "the float design"}
 
 _RUNS: tuple[Arithmetic, ...] = ("float", "float", "quantized", "fixed")
 _FLOAT_BITS = 53

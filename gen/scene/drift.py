@@ -7,14 +7,13 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from tapwright.gen.model import Output, run_pulses
-from tapwright.gen.scene.echoes import Echoes
+from tapwright.gen.model import Output
 from tapwright.gen.scene.measurements import Measured
 from tapwright.gen.scene.scene_plan import Scene
 
 
-def frequency_figures(scene: Scene, outputs: Iterable[Output], sent: Echoes) -> list[Measured]:
-    """`outputs` are the Verilog's, for the pulses that were `sent`. Weak bursts give no reading."""
+def frequency_figures(scene: Scene, outputs: Iterable[Output], floats: Iterable[Output]) -> list[Measured]:
+    """`outputs` are the Verilog's, and `floats` the float model's. Weak bursts give no reading."""
     path, meter = scene.datapath, scene.burst and scene.burst.frequency
     if not meter:
         return []
@@ -22,7 +21,7 @@ def frequency_figures(scene: Scene, outputs: Iterable[Output], sent: Echoes) -> 
     verilog, ideal = (
         np.array([each.status["burst_frequency"][0] for each in run if not each.burst_weak], float)
         * (rate * 2.0**-meter.word.fraction_bits)
-        for run in (outputs, run_pulses(path, sent.pulses, "float"))
+        for run in (outputs, floats)
     )
     if not (len(verilog) and len(ideal)):
         return []

@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from tapwright.gen.errors import ToolError
 from tapwright.gen.fixed.datapath import Datapath
 from tapwright.gen.fixed.formats import Weights, from_components
+from tapwright.gen.methods.radar.slow_time import mean_noise_gain
 from tapwright.gen.methods.response import frequency_text, phasors
 from tapwright.gen.model import Output, Pulse, run_pulses
 from tapwright.gen.scene.drift import frequency_figures
@@ -51,7 +52,8 @@ def measure(scene: Scene, run: Run) -> SceneResult:
     outputs = [list(run(each.pulses)) for each in sent]
     fixed_weights = theory.mti.coefficients.values if theory.mti else theory.weights
     verilog = _Reading.of(theory, whole, fixed_weights, [_bins(path, each, theory) for each in outputs])
-    ideal = _Reading.of(theory, whole, theory.weights, [_float_bins(path, each, theory) for each in sent])
+    floats = [list(run_pulses(path, each.pulses, "float")) for each in sent]
+    ideal = _Reading.of(theory, whole, theory.weights, [_bins(path, each, theory) for each in floats])
     warnings = []
     step = 2.0 ** (path.input.fraction_bits - path.output.fraction_bits)
     rounding = step**2 * path.output.components / 12
@@ -86,7 +88,7 @@ def measure(scene: Scene, run: Run) -> SceneResult:
         ]
         measured.append(_offset_loss((theory, verilog, ideal), (tuned, *readings)))
         notes.append(_offset_note(scene, measured[-1]))
-    measured += frequency_figures(scene, outputs[0], whole)
+    measured += frequency_figures(scene, outputs[0], floats[0])
     counts = {
         "input words clipped at the converter": whole.clipped,
         "outputs overflowed": sum(int(output.overflow.sum()) for output in outputs[0]),
@@ -112,9 +114,10 @@ class _Reading:
         scene = theory.scene
         dopplers = sorted({target.doppler for target in scene.targets})
         courses = np.zeros((len(runs[0]), len(dopplers)), np.complex128)
+        transmitted = theory.transmitted(sent)
         for column, doppler in enumerate(dopplers):
             series = phasors(doppler * scene.times)
-            courses[:, column] = theory.cancelled(series * theory.transmitted(sent), weights)
+            courses[:, column] = theory.cancelled(series * transmitted, weights)
         inverse = np.linalg.pinv(courses) if dopplers else courses.T
         left = []
         for bins in runs:
@@ -127,7 +130,7 @@ class _Reading:
             courses[:, column] * amplitudes[column, target.bin, 0]
             for column, target in zip(columns, scene.targets, strict=True)
         ]
-        return _Reading(runs[0], theory.noise_gain(weights), left[0], left[-1], targets)
+        return _Reading(runs[0], mean_noise_gain(weights), left[0], left[-1], targets)
 
 
 def _bins(path: Datapath, outputs: Iterable[Output], theory: Theory) -> NDArray[Any]:

@@ -14,14 +14,13 @@ from tapwright.gen.fixed.whole import ceil_div
 from tapwright.gen.methods.radar.clutter import steering
 from tapwright.gen.methods.radar.iq_figures import power_db
 from tapwright.gen.methods.radar.slow_time import SlowTime
+from tapwright.gen.methods.response import Floats
 from tapwright.gen.scene.scene_plan import Scene, bin_centres
 from tapwright.gen.spec.quantities import SPEED_OF_LIGHT
 
 DOPPLERS = 129
 PULSES = 64
 _RANGES = 128
-
-Floats = NDArray[np.float64]
 
 
 def range_doppler(scene: Scene, stages: Mapping[str, tuple[str, NDArray[Any]]]) -> tuple[Picture, ...]:

@@ -18,14 +18,13 @@ from numpy.typing import NDArray
 from tapwright.gen.figures import Curve, Picture, Plot, counted
 from tapwright.gen.files.samples.feed import Feed
 from tapwright.gen.fixed.formats import Format, from_components
-from tapwright.gen.loss.on_recording import Queue
+from tapwright.gen.loss.on_recording import SOURCES, Queue
 from tapwright.gen.methods.radar.iq_figures import power_db
-from tapwright.gen.methods.radar.slow_time import SlowTime
+from tapwright.gen.methods.radar.slow_time import SlowTime, mean_noise_gain
+from tapwright.gen.methods.response import Floats
 from tapwright.gen.model.running import run_stages
-from tapwright.gen.scene.range_doppler import DOPPLERS, PULSES, Floats, doppler_filters, pictures, range_axis
+from tapwright.gen.scene.range_doppler import DOPPLERS, PULSES, doppler_filters, pictures, range_axis
 from tapwright.gen.scene.scene_plan import burst_stage, canceller
-
-SOURCES = {"rtl": "the Verilog", "fixed": "the integer model", "float": "the float design"}
 
 _FEWEST_PULSES = 8  # of a map
 _STRONG = 0.01  # of the strongest bin's power
@@ -146,7 +145,7 @@ class PulseWatch:
             return 1.0
         taps = self._mti.coefficients
         weights = taps.values if key == "output" and self._engine != "float" else taps.ideal
-        return math.sqrt(np.mean(np.sum(np.abs(weights) ** 2, axis=1)))
+        return math.sqrt(mean_noise_gain(weights))
 
 
 class _Bins:

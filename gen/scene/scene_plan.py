@@ -173,7 +173,7 @@ def _plan(resolved: Resolved, table: dict[str, Any]) -> Scene:
 
     lanes = core.samples_per_clock
     samples = round_up(path.first.samples_for(core.bins), lanes)
-    products = path.filter.coefficients.words[0].size * path.input.components / core.bin_spacing
+    products = path.filter.real_products / core.bin_spacing
     usual = min(_USUAL_SAMPLES, int(_USUAL_PRODUCTS / products))
     pulses = _pulse_count(keys, (samples + 2 * len(pulse)) * core.channels, usual, mti)
     full_scale = float(path.input.highest)

@@ -16,6 +16,7 @@ from tapwright.gen.fixed.formats import Weights, from_components
 from tapwright.gen.fixed.levelling import FloatGain
 from tapwright.gen.methods.radar.clutter import residue
 from tapwright.gen.methods.radar.iq_figures import convolve
+from tapwright.gen.methods.radar.slow_time import mean_noise_gain
 from tapwright.gen.methods.response import phasors
 from tapwright.gen.scene.echoes import Echoes, burst_envelope, on_carrier, placed
 from tapwright.gen.scene.scene_plan import Scene, Target, bin_centres, canceller
@@ -41,9 +42,6 @@ class Theory:
         sets = np.arange(weights.shape[1] - 1, len(series)) % len(weights)
         return np.asarray(np.sum(history * weights[sets], axis=1))
 
-    def noise_gain(self, weights: Weights) -> float:
-        return float(np.mean(np.sum(np.abs(weights) ** 2, axis=1)))
-
     @cached_property
     def taps(self) -> NDArray[Any]:
         """Those that form the range bins."""
@@ -51,7 +49,7 @@ class Theory:
 
     @cached_property
     def bin_noise(self) -> float:
-        return self._input_noise * self.noise_gain(self.taps[None])
+        return self._input_noise * mean_noise_gain(self.taps[None])
 
     @cached_property
     def burst_error(self) -> float:
@@ -63,7 +61,7 @@ class Theory:
         taps = burst.filter.coefficients.ideal[burst.own_set(self.scene.set)]
         phasor, quarter_on = (self._window_sum(taps, start, turn * envelope) for turn in (1, 1j))
         image = abs(phasor + 1j * quarter_on) ** 2 / 4 * self.scene.random_phase
-        noise = self._input_noise * self.noise_gain(taps[None])
+        noise = self._input_noise * mean_noise_gain(taps[None])
         return min(1.0, (noise + image) / 2 / max(abs(phasor) ** 2, 1e-300))
 
     @property
@@ -90,7 +88,7 @@ class Theory:
             for phase in range(len(scene.train.intervals))
         ]
         passed = np.mean([(each.conj() @ covariance @ each).real for each in turned])
-        return white * float(passed) / self.noise_gain(self.weights)
+        return white * float(passed) / mean_noise_gain(self.weights)
 
     def transmitted(self, sent: Echoes) -> NDArray[Any]:
         """The phase and level of each pulse that are left in its bins after the burst stage."""
@@ -147,7 +145,7 @@ class Theory:
             for phase in range(len(train.intervals))
             for ages in [train.ages(phase, self.weights.shape[1])]
         ]
-        return float(np.mean(left)) / self.noise_gain(self.weights)
+        return float(np.mean(left)) / mean_noise_gain(self.weights)
 
     @cached_property
     def clear_of_burst(self) -> NDArray[np.bool_]:

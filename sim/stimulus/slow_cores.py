@@ -46,8 +46,7 @@ class SlowCore:
         core = self.datapath.core
         if not core.traits.windowed or len(self.datapath.stages) == 1:
             return 0.0
-        stage = self.datapath.filter
-        each_bin = stage.coefficients.words[0].size * stage.input.components
+        each_bin = self.datapath.filter.real_products
         return float(each_bin * core.channels / (core.bin_spacing * self.datapath.clocks_a_sample))
 
     @property

@@ -6,7 +6,7 @@ import math
 import textwrap
 
 from tapwright.gen.figures import counted
-from tapwright.gen.loss.on_recording import CAUSES, StageLoss
+from tapwright.gen.loss.on_recording import CAUSES, SOURCES, StageLoss
 from tapwright.reporting.compare_facts import CompareFacts
 from tapwright.reporting.summary import COLUMNS, table
 from tapwright.reporting.wording import clipping, q_notation, quantity
@@ -32,7 +32,7 @@ def compare_summary(compared: CompareFacts) -> str:
 
 
 def engine(compared: CompareFacts) -> str:
-    return "the Verilog" if compared.engine == "rtl" else "the integer model"
+    return SOURCES[compared.engine]
 
 
 def mismatch(compared: CompareFacts) -> str:

@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from tapwright.gen.errors import InputError
 from tapwright.gen.methods.radar.iq import iq_taps
 from tapwright.gen.methods.radar.iq_figures import bandwidth_3db
+from tapwright.gen.methods.radar.pulses import middle
 from tapwright.gen.methods.response import phasors
 
 TAP_BITS = 12
@@ -45,8 +46,7 @@ def discriminator(
     pulse: NDArray[Any], count: int, carrier: float | None, complex_input: bool, steady: bool = False
 ) -> Discriminator:
     """For a window of `count` samples that has the envelope `pulse` in its middle, or else a `steady` one."""
-    start = count + (len(pulse) - count) // 2
-    burst = np.ones(count) if steady else np.pad(pulse, count)[start : start + count]
+    burst = np.ones(count) if steady else middle(pulse, count)
     size = np.abs(burst) / max(np.abs(burst).max(), 1e-300)
     inside = np.flatnonzero(size > _EDGE)
     if len(inside) < _LEAST_SAMPLES:

@@ -140,8 +140,11 @@ def envelope(pulse: PulseShape, count: int | None = None) -> NDArray[Any]:
         count = count or _whole(pulse.span)
         samples = at_times(pulse, np.arange(count) - (count - 1) / 2)
         return _rounded(pulse, samples) if pulse.is_rounded else samples
-    if count is None:
-        return samples
+    return samples if count is None else middle(samples, count)
+
+
+def middle(samples: NDArray[Any], count: int) -> NDArray[Any]:
+    """The middle `count` of the samples, with zeros around them if they are fewer."""
     start = count + (len(samples) - count) // 2
     return np.pad(samples, count)[start : start + count]
 

@@ -236,5 +236,10 @@ class SlowTime:
         return found
 
 
+def mean_noise_gain(weights: Weights) -> float:
+    """The power that white noise gains, averaged over the sets."""
+    return float(np.mean(np.sum(np.abs(weights) ** 2, axis=1)))
+
+
 def _noise_gains(weights: Weights) -> NDArray[np.float64]:
     return np.asarray(np.maximum(np.sum(np.abs(weights) ** 2, axis=1), 1e-100))
